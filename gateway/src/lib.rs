@@ -1,0 +1,1 @@
+//! EtherCAT serial terminals as Linux serial ports and TCP ports.

@@ -1,0 +1,1 @@
+//! Linux endpoints, ttys, frame links, captures and config files.

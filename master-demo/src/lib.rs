@@ -1,0 +1,1 @@
+//! A tour of the gateway and the simulator in one command.

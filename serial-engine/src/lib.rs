@@ -1,0 +1,3 @@
+//! Both ends of the EtherCAT serial terminals' handshake, without std or a heap.
+
+#![no_std]

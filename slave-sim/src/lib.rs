@@ -1,0 +1,1 @@
+//! A simulated EtherCAT segment with serial terminals.
