@@ -1,1 +1,15 @@
-//! Linux endpoints, ttys, frame links, captures and config files.
+//! Linux endpoints, ttys, frame links, captures and config files. Nothing here knows a protocol.
+//!
+//! - For a thread with a deadline: [`Link`] carries Ethernet frames, [`Capture`] records them,
+//!   and a [`pipe`] exchanges bytes with async code. None of them blocks or allocates per frame.
+//! - For async code: an [`Endpoint`] names a pty, a serial port or a TCP address.
+
+mod capture;
+mod endpoint;
+mod link;
+mod pipe;
+
+pub use capture::{Capture, CaptureError};
+pub use endpoint::{Address, Endpoint, ParseEndpointError};
+pub use link::{InterfaceError, InterfaceLock, Link, LinkError, LinkWaker, MAX_FRAME, Wakeup};
+pub use pipe::{AsyncEnd, SyncEnd, pipe};
