@@ -1,0 +1,196 @@
+//! What differs from one family of terminals to the next.
+
+use core::ops::Range;
+
+use crate::image::HEADER;
+use crate::{Frame, Levels, LineSettings, Mode, Parity, Settings};
+
+/// The sizes, process image and setting codes of a family of terminals.
+///
+/// Channels are indexed from 0 here, like the `n` in 0x80n0.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Family {
+    channels: usize,
+    chunk_size: usize,
+    send_fifo: usize,
+    receive_fifo: usize,
+    modes: Codes<Mode>,
+    bauds: Codes<u32>,
+    frames: Codes<Frame>,
+    factory: Settings,
+}
+
+/// The values of a setting, each with its code in the object dictionary.
+#[derive(Debug, PartialEq, Eq)]
+struct Codes<T: 'static>(&'static [(u16, T)]);
+
+impl<T: Copy + PartialEq> Codes<T> {
+    fn values(&self) -> impl Iterator<Item = T> + Clone + use<T> {
+        self.0.iter().map(|&(_, value)| value)
+    }
+
+    fn value(&self, code: u16) -> Option<T> {
+        self.0
+            .iter()
+            .find(|entry| entry.0 == code)
+            .map(|entry| entry.1)
+    }
+
+    fn code(&self, value: T) -> Option<u16> {
+        self.0
+            .iter()
+            .find(|entry| entry.1 == value)
+            .map(|entry| entry.0)
+    }
+}
+
+/// The HCFA HCQX-RS02-D4.
+pub const RS02: Family = Family {
+    channels: 2,
+    chunk_size: 32,
+    send_fifo: 1024,
+    receive_fifo: 1024,
+    modes: Codes(&[(1, Mode::Rs232), (2, Mode::Rs422), (0, Mode::Rs485)]),
+    bauds: Codes(&[
+        (1, 1200),
+        (2, 2400),
+        (3, 4800),
+        (4, 9600),
+        (5, 19200),
+        (6, 38400),
+        (7, 57600),
+        (8, 115_200),
+        (9, 230_400),
+    ]),
+    // The manual lists code 8 twice and 5 not at all. The order of the others makes 7E2 code 5.
+    frames: Codes(&[
+        (1, Frame::known(7, Parity::None, 2)),
+        (2, Frame::known(7, Parity::Odd, 1)),
+        (3, Frame::known(7, Parity::Odd, 2)),
+        (4, Frame::known(7, Parity::Even, 1)),
+        (5, Frame::known(7, Parity::Even, 2)),
+        (6, Frame::known(8, Parity::None, 1)),
+        (7, Frame::known(8, Parity::None, 2)),
+        (8, Frame::known(8, Parity::Odd, 1)),
+        (9, Frame::known(8, Parity::Odd, 2)),
+        (10, Frame::known(8, Parity::Even, 1)),
+        (11, Frame::known(8, Parity::Even, 2)),
+    ]),
+    factory: Settings {
+        line: LineSettings {
+            mode: Mode::Rs485,
+            baud: 9600,
+            frame: Frame::EIGHT_N_1,
+        },
+        termination: false,
+        continuous: false,
+        optimise: true,
+    },
+};
+
+const LEVELS_LEN: usize = 4;
+
+impl Family {
+    /// The number of channels on a terminal.
+    pub const fn channels(&self) -> usize {
+        self.channels
+    }
+
+    /// The most data bytes that one handshake carries.
+    pub const fn chunk_size(&self) -> usize {
+        self.chunk_size
+    }
+
+    /// The size of a channel's send FIFO.
+    pub const fn send_fifo(&self) -> usize {
+        self.send_fifo
+    }
+
+    /// The size of a channel's receive FIFO.
+    pub const fn receive_fifo(&self) -> usize {
+        self.receive_fifo
+    }
+
+    /// The settings of a new terminal.
+    pub const fn factory_settings(&self) -> Settings {
+        self.factory
+    }
+
+    /// The size of one channel's outputs, and of its inputs.
+    pub const fn channel_len(&self) -> usize {
+        HEADER + self.chunk_size
+    }
+
+    /// The size of a terminal's outputs.
+    pub const fn outputs_len(&self) -> usize {
+        self.channels * self.channel_len()
+    }
+
+    /// The size of a terminal's inputs.
+    pub const fn inputs_len(&self) -> usize {
+        self.channels * (self.channel_len() + LEVELS_LEN)
+    }
+
+    /// Where channel `n` lies in the terminal's outputs, and in its inputs.
+    pub const fn channel_range(&self, n: usize) -> Range<usize> {
+        n * self.channel_len()..(n + 1) * self.channel_len()
+    }
+
+    /// Where the fill levels of channel `n` lie in the terminal's inputs.
+    pub const fn levels_range(&self, n: usize) -> Range<usize> {
+        let start = self.channels * self.channel_len() + n * LEVELS_LEN;
+        start..start + LEVELS_LEN
+    }
+
+    /// Reads the fill levels of channel `n` from the terminal's inputs, if they are there.
+    pub fn levels(&self, inputs: &[u8], n: usize) -> Option<Levels> {
+        Some(Levels::from_le_bytes(
+            inputs.get(self.levels_range(n))?.try_into().ok()?,
+        ))
+    }
+
+    /// The supported modes.
+    pub fn modes(&self) -> impl Iterator<Item = Mode> + Clone + use<> {
+        self.modes.values()
+    }
+
+    /// The supported baud rates, slowest first.
+    pub fn bauds(&self) -> impl Iterator<Item = u32> + Clone + use<> {
+        self.bauds.values()
+    }
+
+    /// The supported frames.
+    pub fn frames(&self) -> impl Iterator<Item = Frame> + Clone + use<> {
+        self.frames.values()
+    }
+
+    /// The code of a supported mode.
+    pub fn mode_code(&self, mode: Mode) -> Option<u16> {
+        self.modes.code(mode)
+    }
+
+    /// The code of a supported baud rate.
+    pub fn baud_code(&self, baud: u32) -> Option<u16> {
+        self.bauds.code(baud)
+    }
+
+    /// The code of a supported frame.
+    pub fn frame_code(&self, frame: Frame) -> Option<u16> {
+        self.frames.code(frame)
+    }
+
+    /// The mode that a code stands for.
+    pub fn mode(&self, code: u16) -> Option<Mode> {
+        self.modes.value(code)
+    }
+
+    /// The baud rate that a code stands for.
+    pub fn baud(&self, code: u16) -> Option<u32> {
+        self.bauds.value(code)
+    }
+
+    /// The frame that a code stands for.
+    pub fn frame(&self, code: u16) -> Option<Frame> {
+        self.frames.value(code)
+    }
+}

@@ -1,0 +1,299 @@
+//! The master's end of a channel.
+
+use heapless::Vec;
+
+use crate::image::{self, MAX_CHUNK, View};
+use crate::{Control, Family, Levels, Nanos, Settings, Status};
+
+/// The characters that a UART may still hold once the send FIFO reads empty: one in its shift
+/// register and one behind it.
+const UART_CHARACTERS: u64 = 2;
+
+/// What one image of the inputs brought.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Events<'a> {
+    /// Bytes from the line. They count as accepted, so the caller must keep them.
+    pub received: &'a [u8],
+    /// How many bytes of [`Channel::send`] the terminal has just taken.
+    pub accepted: usize,
+    /// The init has just finished.
+    pub initialised: bool,
+    /// The burst has just been reported sent.
+    pub burst_sent: bool,
+    /// The error bits that have just risen. They latch, so each shows once per init.
+    pub errors: Status,
+    /// The receive FIFO has just become full.
+    pub buffer_full: bool,
+    /// A terminal's mistake: `received` had this Receive Length, above the chunk size.
+    pub excess_length: Option<u8>,
+    /// The status changed in a way that this master did not ask for, as after a reset of the
+    /// terminal. Bytes may be lost in either direction, and the channel has begun a new init.
+    pub out_of_step: bool,
+}
+
+/// Each step waits for status bit 2 to change. That bit also means "burst sent", and may be left
+/// over from an earlier master, so its rise proves an init only after it is known to have been
+/// low. Where that is in doubt, the first init only brings it low, and a second one follows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Phase {
+    Requesting { again: bool },
+    Releasing { again: bool },
+    Ready,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Burst {
+    None,
+    /// The edge waits until the last chunk is accepted.
+    Wanted,
+    /// Send continuous is high, until "burst sent" rises.
+    Sending,
+    /// Send continuous is low again, until "burst sent" falls.
+    Ending,
+}
+
+/// The master's end of one channel's handshake.
+///
+/// In each cycle, call [`write_outputs`](Self::write_outputs) and exchange the process data. If
+/// the frame came back with the right working counter, call
+/// [`handle_inputs`](Self::handle_inputs), then [`send`](Self::send). Frames may be lost, late or
+/// repeated, as long as they keep their order.
+#[derive(Clone, Debug)]
+pub struct Channel {
+    family: &'static Family,
+    settings: Settings,
+    phase: Phase,
+    burst: Burst,
+    control: Control,
+    status: Status,
+    /// The chunk that the terminal has yet to accept.
+    chunk: Vec<u8, MAX_CHUNK>,
+    /// The most that the send FIFO can be holding.
+    send_level: usize,
+    /// Since when the send FIFO has been known to be empty.
+    empty_since: Option<Nanos>,
+    drained: bool,
+}
+
+impl Channel {
+    /// A channel that begins with an init, and assumes nothing about the terminal's state.
+    /// `settings` are what the caller has written to object 0x80n0.
+    pub fn new(family: &'static Family, settings: &Settings) -> Self {
+        Self {
+            family,
+            settings: *settings,
+            phase: Phase::Requesting { again: true },
+            burst: Burst::None,
+            control: Control::empty(),
+            status: Status::empty(),
+            chunk: Vec::new(),
+            send_level: 0,
+            empty_since: None,
+            drained: false,
+        }
+    }
+
+    /// Begins an init, after the caller has written `settings` to object 0x80n0. It clears the
+    /// error bits and empties both FIFOs: wait for [`is_drained`](Self::is_drained) first if what
+    /// was sent must leave.
+    pub fn init(&mut self, settings: &Settings) {
+        // A step that is under way is finished first, or its answer would pass for the next one's.
+        let phase = match (self.phase, self.burst) {
+            (Phase::Requesting { .. }, _) | (_, Burst::Sending) => {
+                Phase::Requesting { again: true }
+            }
+            (Phase::Releasing { .. }, _) | (_, Burst::Ending) => Phase::Releasing { again: true },
+            (Phase::Ready, Burst::None | Burst::Wanted) => Phase::Requesting { again: false },
+        };
+        *self = Self {
+            phase,
+            ..Self::new(self.family, settings)
+        };
+    }
+
+    /// Writes this channel's part of the outputs.
+    ///
+    /// Send Length is 0 unless a chunk waits, so a terminal whose toggles differ from ours has
+    /// nothing stale to send.
+    ///
+    /// # Panics
+    ///
+    /// If `outputs` is shorter than [`Family::channel_len`].
+    pub fn write_outputs(&self, outputs: &mut [u8]) {
+        let mut control = self.control;
+        control.set(
+            Control::INIT_REQUEST,
+            matches!(self.phase, Phase::Requesting { .. }),
+        );
+        control.set(Control::SEND_CONTINUOUS, self.burst == Burst::Sending);
+        image::write(
+            outputs,
+            self.family.chunk_size(),
+            control.bits(),
+            &self.chunk,
+        );
+    }
+
+    /// Acts on this channel's part of the inputs, and the fill `levels` from the same frame.
+    ///
+    /// A received chunk is accepted only if it fits in `room` bytes. Otherwise it stays on offer,
+    /// and the terminal's receive FIFO fills behind it.
+    ///
+    /// # Panics
+    ///
+    /// If `inputs` is shorter than [`Family::channel_len`].
+    pub fn handle_inputs<'a>(
+        &mut self,
+        now: Nanos,
+        inputs: &'a [u8],
+        levels: Levels,
+        room: usize,
+    ) -> Events<'a> {
+        let inputs = View::new(inputs, self.family.chunk_size());
+        let status = Status::from_bits_truncate(inputs.flags);
+        let mut events = Events::default();
+        if !self.is_ready() {
+            self.step_init(status.contains(Status::INIT_ACCEPTED));
+            if !self.is_ready() {
+                return events;
+            }
+            events.initialised = true;
+        }
+        if self.is_out_of_step(status) {
+            *self = Self::new(self.family, &self.settings);
+            return Events {
+                out_of_step: true,
+                ..Events::default()
+            };
+        }
+
+        let risen = status - self.status;
+        self.status = status;
+        events.errors = risen & Status::ERRORS;
+        events.buffer_full = risen.contains(Status::BUFFER_FULL);
+        if image::receive_pending(self.control, status) && inputs.data.len() <= room {
+            self.control.toggle(Control::RECEIVE_ACCEPTED);
+            events.received = inputs.data;
+            events.excess_length = inputs.excess_length;
+        }
+        if !image::transmit_pending(self.control, status) {
+            events.accepted = self.chunk.len();
+            self.chunk.clear();
+        }
+        // A terminal may count a chunk later than it accepts it, so allow for that once.
+        self.send_level = usize::from(levels.send) + events.accepted;
+        events.burst_sent = self.step_burst();
+        self.watch_drain(now);
+        events
+    }
+
+    /// How many bytes [`send`](Self::send) would take now: at most a chunk, and no more than the
+    /// send FIFO is known to have room for. 0 while an init, a chunk or a burst is under way.
+    pub fn send_room(&self) -> usize {
+        if !self.is_ready() || !self.chunk.is_empty() || self.is_bursting() {
+            return 0;
+        }
+        let free = self.family.send_fifo().saturating_sub(self.send_level);
+        free.min(self.family.chunk_size())
+    }
+
+    /// Puts the first of `bytes` in the outputs. Returns how many; offer the rest again later.
+    pub fn send(&mut self, bytes: &[u8]) -> usize {
+        let taken = bytes.len().min(self.send_room());
+        if taken > 0 {
+            self.chunk.extend(bytes[..taken].iter().copied());
+            self.control.toggle(Control::TRANSMIT_REQUEST);
+            self.empty_since = None;
+            self.drained = false;
+        }
+        taken
+    }
+
+    /// In continuous mode, has all that [`send`](Self::send) took leave in one burst, which ends
+    /// with [`Events::burst_sent`]. A burst holds at most [`Family::send_fifo`] bytes.
+    ///
+    /// Returns `false`, and does nothing, outside continuous mode or during an init or a burst.
+    pub fn start_burst(&mut self) -> bool {
+        let possible = self.settings.continuous && self.is_ready() && !self.is_bursting();
+        if possible {
+            self.burst = if self.chunk.is_empty() {
+                Burst::Sending
+            } else {
+                Burst::Wanted
+            };
+        }
+        possible
+    }
+
+    /// Whether the init has finished.
+    pub fn is_ready(&self) -> bool {
+        self.phase == Phase::Ready
+    }
+
+    /// Whether the handshake of a burst is under way.
+    pub fn is_bursting(&self) -> bool {
+        self.burst != Burst::None
+    }
+
+    /// Whether all that [`send`](Self::send) took has left the port, to the last stop bit.
+    pub fn is_drained(&self) -> bool {
+        self.drained
+    }
+
+    /// The bytes that [`send`](Self::send) took and the terminal has not yet acknowledged.
+    pub fn unacknowledged(&self) -> usize {
+        self.chunk.len()
+    }
+
+    /// The last status since the init, with its latched error bits.
+    pub fn status(&self) -> Status {
+        self.status
+    }
+
+    /// The settings of the last init.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    fn step_init(&mut self, accepted: bool) {
+        self.phase = match (self.phase, accepted) {
+            (Phase::Requesting { again }, true) => Phase::Releasing { again },
+            (Phase::Releasing { again: true }, false) => Phase::Requesting { again: false },
+            (Phase::Releasing { again: false }, false) => Phase::Ready,
+            (phase, _) => phase,
+        };
+    }
+
+    /// Whether `status` acknowledges a chunk that we never offered, withdraws one that we have
+    /// not accepted, or lacks an error bit that only an init clears.
+    fn is_out_of_step(&self, status: Status) -> bool {
+        (self.chunk.is_empty() && image::transmit_pending(self.control, status))
+            || (image::receive_pending(self.control, self.status)
+                && !image::receive_pending(self.control, status))
+            || (self.status - status).intersects(Status::ERRORS)
+    }
+
+    /// Returns whether the burst has just been reported sent.
+    fn step_burst(&mut self) -> bool {
+        let sent = self.status.contains(Status::INIT_ACCEPTED);
+        let before = self.burst;
+        self.burst = match before {
+            Burst::Wanted if self.chunk.is_empty() => Burst::Sending,
+            Burst::Sending if sent => Burst::Ending,
+            Burst::Ending if !sent => Burst::None,
+            burst => burst,
+        };
+        before == Burst::Sending && sent
+    }
+
+    fn watch_drain(&mut self, now: Nanos) {
+        if self.chunk.is_empty() && self.send_level == 0 {
+            let waited = now.saturating_sub(*self.empty_since.get_or_insert(now));
+            self.drained = waited >= self.settings.line.character_times(UART_CHARACTERS);
+        } else {
+            self.empty_since = None;
+            self.drained = false;
+        }
+    }
+}

@@ -1,0 +1,285 @@
+//! The terminal's end of a channel.
+
+mod transmitter;
+
+use heapless::{Deque, Vec};
+
+use crate::image::{self, MAX_CHUNK, View};
+use crate::{Control, Family, Levels, LineError, Nanos, Settings, Status};
+pub use transmitter::Character;
+use transmitter::Transmitter;
+
+/// The largest FIFO of any family.
+const MAX_FIFO: usize = 1024;
+
+/// The silence after which rate optimisation offers less than a whole chunk.
+const IDLE_BITS: u64 = 16;
+
+/// What a terminal does with a chunk that does not fit its send FIFO. The manual does not say.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum WhenFull {
+    /// Withholds Transmit accepted until the whole chunk fits.
+    #[default]
+    Withhold,
+    /// Acknowledges the chunk, and drops the bytes that do not fit.
+    Drop,
+}
+
+/// What one image of the outputs caused.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// An init began, so the stored settings are now in force.
+    pub initialised: bool,
+    /// A master's mistake: a chunk was taken that had this Send Length, above the chunk size.
+    pub excess_length: Option<u8>,
+    /// The bytes lost to [`WhenFull::Drop`].
+    pub dropped: usize,
+}
+
+/// What became of a character from the line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Reception {
+    /// It is on its way to the master.
+    Stored,
+    /// It met a full FIFO. It is lost, and Overrun is latched.
+    Overrun,
+    /// It was unreadable. Its error bit is latched.
+    Error,
+    /// It came during an init, and is dropped without a flag.
+    Ignored,
+}
+
+/// One channel of a terminal: its FIFOs, its UART and its end of the handshake.
+///
+/// The line is computed from timestamps, so results do not depend on how often it is polled, as
+/// long as calls keep to the order of their times. To bring a channel to `now`:
+///
+/// 1. call [`poll_transmit`](Self::poll_transmit) until it returns `None`, and
+///    [`receive`](Self::receive) for each character that has arrived;
+/// 2. call [`handle_timeout`](Self::handle_timeout);
+/// 3. call [`handle_outputs`](Self::handle_outputs) if the master has written outputs in Op, or
+///    [`freeze`](Self::freeze) if the terminal has left Op;
+/// 4. publish [`write_inputs`](Self::write_inputs) and [`levels`](Self::levels).
+#[derive(Clone, Debug)]
+pub struct Channel {
+    family: &'static Family,
+    settings: Settings,
+    when_full: WhenFull,
+    /// The master's last control byte. During an init, only Init request.
+    control: Control,
+    /// The toggles and latched errors. The other bits follow from the state.
+    latched: Status,
+    frozen: bool,
+    transmitter: Transmitter,
+    received: Deque<u8, MAX_FIFO>,
+    offered: Vec<u8, MAX_CHUNK>,
+    /// When the line will have been silent for [`IDLE_BITS`]. `None` once it has.
+    idle_at: Option<Nanos>,
+}
+
+impl Channel {
+    /// A channel after power-on: it runs with the `stored` settings, and its handshake is frozen
+    /// until the first outputs.
+    pub fn new(family: &'static Family, stored: &Settings) -> Self {
+        Self {
+            family,
+            settings: *stored,
+            when_full: WhenFull::default(),
+            control: Control::empty(),
+            latched: Status::empty(),
+            frozen: true,
+            transmitter: Transmitter::new(stored.line),
+            received: Deque::new(),
+            offered: Vec::new(),
+            idle_at: None,
+        }
+    }
+
+    /// Returns to the state after power-on. A character that is being sent is cut off.
+    pub fn reset(&mut self, stored: &Settings) {
+        *self = Self {
+            when_full: self.when_full,
+            ..Self::new(self.family, stored)
+        };
+    }
+
+    /// Chooses what happens to a chunk that does not fit the send FIFO.
+    pub fn set_when_full(&mut self, when_full: WhenFull) {
+        self.when_full = when_full;
+    }
+
+    /// Acts on this channel's part of the outputs, and ends a [`freeze`](Self::freeze). `stored`
+    /// is object 0x80n0, which takes effect when Init request rises.
+    ///
+    /// A chunk that was withheld is tried again at each call.
+    ///
+    /// # Panics
+    ///
+    /// If `outputs` is shorter than [`Family::channel_len`].
+    pub fn handle_outputs(&mut self, now: Nanos, outputs: &[u8], stored: &Settings) -> Outcome {
+        let outputs = View::new(outputs, self.family.chunk_size());
+        let control = Control::from_bits_truncate(outputs.flags);
+        let mut outcome = Outcome::default();
+        if control.contains(Control::INIT_REQUEST) {
+            if !self.in_init() {
+                self.reset(stored);
+                self.control = Control::INIT_REQUEST;
+                outcome.initialised = true;
+            }
+            return outcome;
+        }
+
+        self.handle_timeout(now);
+        let rising = control - self.control;
+        self.control = control;
+        self.frozen = false;
+        if image::transmit_pending(control, self.latched) {
+            self.take_chunk(&outputs, &mut outcome);
+        }
+        if !self.settings.continuous || rising.contains(Control::SEND_CONTINUOUS) {
+            self.transmitter.release(now);
+        }
+        self.offer_chunk();
+        outcome
+    }
+
+    /// Stops the handshake until the next outputs, as when the terminal leaves Op. The toggles
+    /// keep their state, and the port goes on sending and receiving.
+    pub fn freeze(&mut self) {
+        self.frozen = true;
+    }
+
+    /// Writes this channel's part of the inputs.
+    ///
+    /// # Panics
+    ///
+    /// If `inputs` is shorter than [`Family::channel_len`].
+    pub fn write_inputs(&self, inputs: &mut [u8]) {
+        image::write(
+            inputs,
+            self.family.chunk_size(),
+            self.status().bits(),
+            &self.offered,
+        );
+    }
+
+    /// Takes a character whose last stop bit ended at `at`.
+    pub fn receive(&mut self, at: Nanos, character: Result<u8, LineError>) -> Reception {
+        if self.in_init() {
+            return Reception::Ignored;
+        }
+        self.line_busy(at, at);
+        let (flag, reception) = match character {
+            Err(LineError::Parity) => (Status::PARITY_ERROR, Reception::Error),
+            Err(LineError::Framing) => (Status::FRAMING_ERROR, Reception::Error),
+            Ok(_) if self.receive_fifo_full() => (Status::OVERRUN_ERROR, Reception::Overrun),
+            Ok(byte) => {
+                self.received.extend([self.settings.line.frame.mask(byte)]);
+                self.offer_chunk();
+                return Reception::Stored;
+            }
+        };
+        self.latched |= flag;
+        reception
+    }
+
+    /// Notes that a character is arriving from `start` to `end`, so the line is not idle. Without
+    /// this, the silence that rate optimisation waits for runs on until the character has ended.
+    pub fn line_busy(&mut self, start: Nanos, end: Nanos) {
+        self.handle_timeout(start);
+        let idle_at = end.saturating_add(self.settings.line.bit_times(IDLE_BITS));
+        self.idle_at = self.idle_at.max(Some(idle_at));
+    }
+
+    /// The next character that has left the port by `until`, with the end of its last stop bit.
+    pub fn poll_transmit(&mut self, until: Nanos) -> Option<(Nanos, u8)> {
+        self.transmitter
+            .poll(until)
+            .map(|sent| (sent.end, sent.byte))
+    }
+
+    /// The character that [`poll_transmit`](Self::poll_transmit) will return next.
+    pub fn sending(&self) -> Option<Character> {
+        self.transmitter.sending()
+    }
+
+    /// Offers the bytes that wait, if the line has fallen idle by `now`.
+    pub fn handle_timeout(&mut self, now: Nanos) {
+        if self.idle_at.take_if(|idle_at| *idle_at <= now).is_some() {
+            self.offer_chunk();
+        }
+    }
+
+    /// When the channel next changes by itself: a character ends, or the line falls idle.
+    pub fn deadline(&self) -> Option<Nanos> {
+        let offer = self.idle_at.filter(|_| self.may_offer());
+        offer
+            .into_iter()
+            .chain(self.sending().map(|character| character.end))
+            .min()
+    }
+
+    /// The status byte.
+    pub fn status(&self) -> Status {
+        let burst_sent = self.settings.continuous
+            && self.control.contains(Control::SEND_CONTINUOUS)
+            && self.sending().is_none();
+        let mut status = self.latched;
+        status.set(Status::INIT_ACCEPTED, self.in_init() || burst_sent);
+        status.set(Status::BUFFER_FULL, self.receive_fifo_full());
+        status
+    }
+
+    /// The fill levels of the FIFOs.
+    pub fn levels(&self) -> Levels {
+        Levels {
+            send: self.transmitter.level() as u16,
+            receive: self.received.len() as u16,
+        }
+    }
+
+    /// The settings in force.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    fn in_init(&self) -> bool {
+        self.control.contains(Control::INIT_REQUEST)
+    }
+
+    fn receive_fifo_full(&self) -> bool {
+        self.received.len() >= self.family.receive_fifo()
+    }
+
+    fn take_chunk(&mut self, outputs: &View<'_>, outcome: &mut Outcome) {
+        let room = self.family.send_fifo() - self.transmitter.level();
+        let (fitting, excess) = outputs.data.split_at(room.min(outputs.data.len()));
+        if excess.is_empty() || self.when_full == WhenFull::Drop {
+            self.transmitter.queue(fitting);
+            self.latched.toggle(Status::TRANSMIT_ACCEPTED);
+            outcome.excess_length = outputs.excess_length;
+            outcome.dropped = excess.len();
+        }
+    }
+
+    fn may_offer(&self) -> bool {
+        !self.frozen
+            && !self.received.is_empty()
+            && !image::receive_pending(self.control, self.latched)
+    }
+
+    fn offer_chunk(&mut self) {
+        let chunk_size = self.family.chunk_size();
+        let gathering =
+            self.settings.optimise && self.idle_at.is_some() && self.received.len() < chunk_size;
+        if self.may_offer() && !gathering {
+            self.offered = core::iter::from_fn(|| self.received.pop_front())
+                .take(chunk_size)
+                .collect();
+            self.latched.toggle(Status::RECEIVE_REQUEST);
+        }
+    }
+}
