@@ -4,6 +4,9 @@
 //!   and a [`pipe`] exchanges bytes with async code. None of them blocks or allocates per frame.
 //! - For async code: an [`Endpoint`] names a pty, a serial port or a TCP address.
 
+pub mod config;
+pub mod program;
+
 mod capture;
 mod endpoint;
 mod link;

@@ -1,0 +1,63 @@
+//! The ways in which people write words, numbers and times.
+
+use std::time::Duration;
+
+/// Units of time with their length in nanoseconds, longest first.
+const UNITS: [(&str, u64); 4] = [
+    ("s", 1_000_000_000),
+    ("ms", 1_000_000),
+    ("us", 1_000),
+    ("ns", 1),
+];
+
+/// A word without what does not matter in it: case, spaces, hyphens, dashes and underscores.
+pub(super) fn fold(word: &str) -> String {
+    word.chars()
+        .filter(|c| !c.is_whitespace() && !matches!(c, '-' | '_' | '\u{2010}'..='\u{2015}'))
+        .flat_map(char::to_lowercase)
+        .collect()
+}
+
+/// "did you mean `x`? " if one of `known` is close to `word`; otherwise nothing.
+pub(super) fn suggestion<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> String {
+    let word: String = fold(word).chars().take(64).collect();
+    known
+        .map(|name| (strsim::jaro_winkler(&word, &fold(name)), name))
+        .filter(|(likeness, _)| *likeness > 0.8)
+        .reduce(|best, next| if next.0 > best.0 { next } else { best })
+        .map(|(_, name)| format!("did you mean `{name}`? "))
+        .unwrap_or_default()
+}
+
+/// A whole number. `9600.0` is one; `9.600` and `1.000` are not, as the point may group thousands.
+pub(super) fn integer(text: &str) -> Option<u64> {
+    let text = text.to_ascii_lowercase().replace('_', "");
+    let (digits, radix) = match text.split_at_checked(2) {
+        Some(("0x", digits)) => (digits, 16),
+        Some(("0o", digits)) => (digits, 8),
+        Some(("0b", digits)) => (digits, 2),
+        _ => (text.strip_suffix(".0").unwrap_or(&text), 10),
+    };
+    u64::from_str_radix(digits, radix).ok()
+}
+
+/// A decimal number and its unit.
+pub(super) fn duration(text: &str) -> Option<Duration> {
+    let text = text
+        .to_lowercase()
+        .replace(['µ', 'μ'], "u")
+        .replace('_', "");
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic)?);
+    let (_, nanos) = UNITS.iter().find(|(name, _)| *name == unit)?;
+    let number: f64 = number.trim().parse().ok()?;
+    (number >= 0.0).then(|| Duration::from_nanos((number * *nanos as f64).round() as u64))
+}
+
+/// Writes a time as a file would give it, in the longest unit that keeps it whole: `500us`, `2ms`.
+pub fn format_duration(duration: Duration) -> String {
+    let total = duration.as_nanos();
+    let (name, nanos) = (UNITS.into_iter())
+        .find(|&(_, nanos)| total.is_multiple_of(nanos.into()))
+        .unwrap_or(("ns", 1));
+    format!("{}{name}", total / u128::from(nanos))
+}

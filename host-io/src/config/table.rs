@@ -1,0 +1,133 @@
+//! A table whose keys are all known.
+
+use std::fmt::Display;
+
+use toml::de::{DeTable, DeValue};
+
+use super::error::excerpt;
+use super::spelling::suggestion;
+use super::{Error, File, Value};
+
+/// The top level of a file, or one `[[entry]]` of it.
+///
+/// A table is made with the list of its keys and refuses any other, so a misspelt key is never
+/// ignored or reported as a missing one.
+#[derive(Debug)]
+pub struct Table<'a> {
+    file: &'a File,
+    /// The entry's name and offset; `None` at the top level.
+    header: Option<(&'static str, usize)>,
+    entries: DeTable<'a>,
+    keys: &'static [&'static str],
+}
+
+impl<'a> Table<'a> {
+    pub(super) fn new(
+        file: &'a File,
+        header: Option<(&'static str, usize)>,
+        entries: DeTable<'a>,
+        keys: &'static [&'static str],
+    ) -> Result<Self, Error> {
+        let table = Self {
+            file,
+            header,
+            entries,
+            keys,
+        };
+        table.refuse_unknown_keys(&[])?;
+        Ok(table)
+    }
+
+    fn refuse_unknown_keys(&self, outer_keys: &[&str]) -> Result<(), Error> {
+        let unknown = (self.entries.keys())
+            .filter(|key| !self.keys.contains(&key.get_ref().as_ref()))
+            .min_by_key(|key| key.span().start);
+        let Some(key) = unknown else { return Ok(()) };
+        let name = key.get_ref().as_ref();
+        let message = match self.header {
+            Some((header, _)) if outer_keys.contains(&name) => {
+                format!("`{name}` belongs at the top of the file, above the first [[{header}]]")
+            }
+            _ => format!(
+                "unknown key `{}` {}; {}allowed: {}",
+                excerpt(name),
+                self.place(),
+                suggestion(name, self.keys.iter().copied()),
+                self.keys.join(", ")
+            ),
+        };
+        Err(self.file.error(Some(key.span().start), message))
+    }
+
+    fn place(&self) -> String {
+        match self.header {
+            Some((name, _)) => format!("in this [[{name}]]"),
+            None => "at the top of the file".into(),
+        }
+    }
+
+    /// The value of `key`, if it is given.
+    pub fn get(&self, key: &'static str) -> Option<Value<'_>> {
+        debug_assert!(self.keys.contains(&key), "`{key}` is not in the key list");
+        Some(Value::new(self.file, key, self.entries.get(key)?))
+    }
+
+    /// The value of `key`, which must be given.
+    pub fn require(&self, key: &'static str) -> Result<Value<'_>, Error> {
+        self.get(key)
+            .ok_or_else(|| self.error(format!("`{key}` is missing {}", self.place())))
+    }
+
+    /// Converts the value of `key`, if it is given.
+    pub fn optional<T>(
+        &self,
+        key: &'static str,
+        convert: impl FnOnce(Value<'_>) -> Result<T, Error>,
+    ) -> Result<Option<T>, Error> {
+        self.get(key).map(convert).transpose()
+    }
+
+    /// The `[[key]]` entries in their order, each of which may hold only `keys`.
+    /// A single `[key]` counts as one entry.
+    pub fn tables(
+        &self,
+        key: &'static str,
+        keys: &'static [&'static str],
+    ) -> Result<Vec<Table<'a>>, Error> {
+        let items = match self.entries.get(key) {
+            None => &[],
+            Some(item) => match item.get_ref() {
+                DeValue::Array(items) => &items[..],
+                _ => std::slice::from_ref(item),
+            },
+        };
+        let mut tables = Vec::new();
+        for item in items {
+            let offset = item.span().start;
+            let DeValue::Table(entries) = item.get_ref() else {
+                let message = format!("begin each {key} with a line [[{key}]], its keys below");
+                return Err(self.file.error(Some(offset), message));
+            };
+            let table = Table {
+                file: self.file,
+                header: Some((key, offset)),
+                entries: entries.clone(),
+                keys,
+            };
+            table.refuse_unknown_keys(self.keys)?;
+            tables.push(table);
+        }
+        Ok(tables)
+    }
+
+    /// The line of the table's header; 1 for the top level.
+    pub fn line(&self) -> usize {
+        self.header.map_or(1, |(_, offset)| self.file.line(offset))
+    }
+
+    /// A mistake in the table as a whole, shown at its header.
+    pub fn error(&self, message: impl Display) -> Error {
+        let offset = self.header.map(|(_, offset)| offset);
+        self.file.error(offset, message)
+    }
+}
