@@ -1,3 +1,15 @@
-//! EtherCAT's formats and codes, without std or a heap.
+//! EtherCAT's formats and codes, without `std` or a heap.
+//!
+//! From the wire inwards: a [`frame`] carries datagrams, which read and write the
+//! [`register`]s and RAM of a slave controller (ESC). An [`fmmu`] maps logical addresses onto that
+//! memory, a SyncManager ([`sm`]) guards a buffer in it, and the [`sii`] image describes the device.
+//!
+//! Nothing here holds state, and no input makes a parser panic. All fields are little-endian.
 
 #![no_std]
+
+pub mod fmmu;
+pub mod frame;
+pub mod register;
+pub mod sii;
+pub mod sm;
