@@ -1,1 +1,3 @@
 //! A simulated EtherCAT segment with serial terminals.
+
+pub mod line;

@@ -68,6 +68,7 @@ pub struct Channel {
     family: &'static Family,
     settings: Settings,
     when_full: WhenFull,
+    resets: u64,
     /// The master's last control byte. During an init, only Init request.
     control: Control,
     /// The toggles and latched errors. The other bits follow from the state.
@@ -88,6 +89,7 @@ impl Channel {
             family,
             settings: *stored,
             when_full: WhenFull::default(),
+            resets: 0,
             control: Control::empty(),
             latched: Status::empty(),
             frozen: true,
@@ -102,6 +104,7 @@ impl Channel {
     pub fn reset(&mut self, stored: &Settings) {
         *self = Self {
             when_full: self.when_full,
+            resets: self.resets + 1,
             ..Self::new(self.family, stored)
         };
     }
@@ -244,6 +247,11 @@ impl Channel {
     /// The settings in force.
     pub fn settings(&self) -> &Settings {
         &self.settings
+    }
+
+    /// How many inits and resets there have been. Each one has applied the stored settings.
+    pub fn resets(&self) -> u64 {
+        self.resets
     }
 
     fn in_init(&self) -> bool {

@@ -1,0 +1,78 @@
+//! The serial lines behind a terminal's channels. Nothing here does I/O or reads a clock.
+
+mod far_end;
+mod pacer;
+mod sampler;
+mod uarts;
+
+use std::fmt;
+use std::ops::Range;
+
+use serial_engine::{LineError, LineSettings, Nanos};
+
+pub use far_end::FarEnd;
+pub(crate) use pacer::Pacer;
+pub(crate) use uarts::Uarts;
+
+/// What a channel's connector is wired to.
+#[derive(Default)]
+#[non_exhaustive]
+pub enum Wiring {
+    /// A loopback plug. It returns nothing in RS-485, where a channel does not hear itself.
+    #[default]
+    Loopback,
+    /// The terminal's other channel, which should be wired `Cross` too.
+    ///
+    /// If baud rate or frame differ, each side reads what a UART would: wrong bytes and errors.
+    /// Framing errors also come of RS-232 against another mode, and of talking at once in RS-485.
+    Cross,
+    /// Something else, which is heard in every mode and never collides with the channel.
+    Peer(Box<dyn Peer>),
+}
+
+impl Wiring {
+    /// Wires a channel to `peer`.
+    pub fn peer(peer: impl Peer + 'static) -> Self {
+        Self::Peer(Box::new(peer))
+    }
+}
+
+impl fmt::Debug for Wiring {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Loopback => "Loopback",
+            Self::Cross => "Cross",
+            Self::Peer(_) => "Peer",
+        })
+    }
+}
+
+/// The far end of a channel's line.
+///
+/// Calls come in the order of their times, on the thread that answers frames, so they must not
+/// block. A peer paces its own characters.
+pub trait Peer: Send {
+    /// The channel runs with `line` from `now` on. Called first of all, and at each init.
+    fn configure(&mut self, now: Nanos, line: LineSettings);
+
+    /// The channel has sent `byte`, whose last stop bit ended at `at`.
+    fn hear(&mut self, at: Nanos, byte: u8);
+
+    /// The next character that the peer has finished sending by `until`, with the time of its end.
+    fn poll_transmit(&mut self, until: Nanos) -> Option<(Nanos, Result<u8, LineError>)>;
+
+    /// When [`poll_transmit`](Self::poll_transmit) should next be called.
+    fn deadline(&self) -> Option<Nanos>;
+
+    /// The start and end of the next character, if known. It tells the channel that the line is
+    /// not idle before the character has ended.
+    fn sending(&self) -> Option<Range<Nanos>> {
+        None
+    }
+
+    /// The line has been brought up to `now`. This is the moment to exchange bytes with the world
+    /// outside the simulation.
+    fn exchange(&mut self, now: Nanos) {
+        let _ = now;
+    }
+}

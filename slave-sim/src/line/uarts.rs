@@ -1,0 +1,222 @@
+//! A terminal's channels, joined to what they are wired to.
+
+use serial_engine::terminal::Channel;
+use serial_engine::{Family, LineError, Mode, Nanos, Settings};
+
+use super::Wiring;
+use super::sampler::{Sampler, Waveform};
+
+/// The channels of one terminal, indexed from 0, and their lines.
+///
+/// Firmware calls [`advance`](Self::advance) before it touches a channel. Peers learn of an init
+/// or a reset at the next `advance`, with the time at which it happened.
+#[derive(Debug)]
+pub(crate) struct Uarts {
+    ports: Vec<Port>,
+    now: Nanos,
+}
+
+#[derive(Debug)]
+struct Port {
+    channel: Channel,
+    wiring: Wiring,
+    /// The channel's count of resets when the wiring last got its settings.
+    resets: u64,
+    /// Reads the other channel while their settings differ.
+    sampler: Sampler,
+    /// What the channel has on the line during the present step.
+    waveform: Option<Waveform>,
+    /// The end of the last character that the channel sent.
+    talked_until: Nanos,
+    warned_of_loopback: bool,
+}
+
+impl Uarts {
+    /// Takes the stored settings and the wiring of each channel, in order.
+    pub fn new(
+        family: &'static Family,
+        settings: impl IntoIterator<Item = Settings>,
+        wirings: impl IntoIterator<Item = Wiring>,
+    ) -> Self {
+        let port = |(settings, wiring): (Settings, Wiring)| {
+            let mut port = Port {
+                channel: Channel::new(family, &settings),
+                wiring,
+                resets: 0,
+                sampler: Sampler::new(0, settings.line),
+                waveform: None,
+                talked_until: 0,
+                warned_of_loopback: false,
+            };
+            port.configure(0);
+            port
+        };
+        Self {
+            ports: settings.into_iter().zip(wirings).map(port).collect(),
+            now: 0,
+        }
+    }
+
+    pub fn channel(&self, n: usize) -> &Channel {
+        &self.ports[n].channel
+    }
+
+    pub fn channel_mut(&mut self, n: usize) -> &mut Channel {
+        &mut self.ports[n].channel
+    }
+
+    /// Runs the lines up to `now`. The result does not depend on how often this is called.
+    pub fn advance(&mut self, now: Nanos) {
+        for port in &mut self.ports {
+            if port.resets != port.channel.resets() {
+                port.configure(self.now);
+            }
+        }
+        // One character at a time, so that a peer's answer follows what it has heard.
+        while self.now < now {
+            let next = self
+                .deadlines()
+                .filter(|&deadline| deadline > self.now)
+                .fold(now, Nanos::min);
+            self.step(next);
+            self.now = next;
+        }
+        for port in &mut self.ports {
+            if let Wiring::Peer(peer) = &mut port.wiring {
+                peer.exchange(self.now);
+            }
+        }
+    }
+
+    /// When [`advance`](Self::advance) next has work. It may be the time of the last call.
+    pub fn deadline(&self) -> Option<Nanos> {
+        self.deadlines().min()
+    }
+
+    fn deadlines(&self) -> impl Iterator<Item = Nanos> {
+        self.ports.iter().flat_map(Port::deadlines).flatten()
+    }
+
+    /// No character ends before `until`.
+    fn step(&mut self, until: Nanos) {
+        for port in &mut self.ports {
+            let line = port.channel.settings().line;
+            port.waveform = port
+                .channel
+                .sending()
+                .map(|character| Waveform { character, line });
+        }
+        for n in 0..self.ports.len() {
+            let other = self.ports.get(n ^ 1).map(Port::output);
+            self.ports[n].step(until, other, n);
+        }
+    }
+}
+
+impl Port {
+    fn configure(&mut self, now: Nanos) {
+        let line = self.channel.settings().line;
+        self.resets = self.channel.resets();
+        self.sampler = Sampler::new(now, line);
+        if let Wiring::Peer(peer) = &mut self.wiring {
+            peer.configure(now, line);
+        }
+    }
+
+    fn deadlines(&self) -> [Option<Nanos>; 2] {
+        let wiring = match &self.wiring {
+            Wiring::Loopback => None,
+            Wiring::Cross => self.sampler.deadline(),
+            Wiring::Peer(peer) => peer.deadline(),
+        };
+        [self.channel.deadline(), wiring]
+    }
+
+    fn mode(&self) -> Mode {
+        self.channel.settings().line.mode
+    }
+
+    fn output(&self) -> (Mode, Option<Waveform>) {
+        (self.mode(), self.waveform)
+    }
+
+    fn step(&mut self, until: Nanos, other: Option<(Mode, Option<Waveform>)>, n: usize) {
+        let sent = self.channel.poll_transmit(until);
+        let half_duplex = self.mode() == Mode::Rs485;
+        match &mut self.wiring {
+            Wiring::Loopback if half_duplex => {
+                if sent.is_some() && !std::mem::replace(&mut self.warned_of_loopback, true) {
+                    tracing::warn!(
+                        "channel {} sends into a loopback in RS-485, where it does not hear itself; \
+                         to get the bytes back, set it to RS-232 or RS-422",
+                        n + 1
+                    );
+                }
+            }
+            Wiring::Loopback => self.listen(until, self.output()),
+            Wiring::Cross => {
+                if let Some(other) = other {
+                    self.listen(until, other);
+                }
+            }
+            Wiring::Peer(peer) => {
+                if let Some(character) = peer.sending().filter(|character| character.start < until)
+                {
+                    self.channel.line_busy(character.start, character.end);
+                }
+                while let Some((at, character)) = peer.poll_transmit(until) {
+                    self.channel.receive(at, character);
+                }
+                if let Some((at, byte)) = sent {
+                    peer.hear(at, byte);
+                }
+            }
+        }
+        if let Some((at, _)) = sent {
+            self.talked_until = at;
+        }
+        self.channel.handle_timeout(until);
+    }
+
+    /// Receives what a channel of this terminal has on the line.
+    fn listen(&mut self, until: Nanos, (mode, waveform): (Mode, Option<Waveform>)) {
+        let own = self.channel.settings().line;
+        // RS-422 and RS-485 use the same voltages. RS-232 does not.
+        let readable = (mode == Mode::Rs232) == (own.mode == Mode::Rs232);
+        if let Some(Waveform { character, .. }) = waveform {
+            self.channel.line_busy(character.start, character.end);
+        }
+        match waveform {
+            Some(Waveform { character, line })
+                if (line.baud, line.frame) == (own.baud, own.frame) =>
+            {
+                self.sampler = Sampler::new(until, own);
+                if character.end <= until {
+                    self.receive(character.start, character.end, Ok(character.byte), readable);
+                }
+            }
+            _ => {
+                while let Some((start, end, character)) = self.sampler.poll(until, waveform) {
+                    self.receive(start, end, character, readable);
+                }
+            }
+        }
+    }
+
+    fn receive(
+        &mut self,
+        start: Nanos,
+        end: Nanos,
+        character: Result<u8, LineError>,
+        readable: bool,
+    ) {
+        let talking = self.waveform.is_some_and(|own| own.character.start < end);
+        let collided = self.mode() == Mode::Rs485 && (talking || self.talked_until > start);
+        let character = if readable && !collided {
+            character
+        } else {
+            Err(LineError::Framing)
+        };
+        self.channel.receive(end, character);
+    }
+}
