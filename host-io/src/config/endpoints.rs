@@ -24,6 +24,11 @@ impl<'a> Endpoints<'a> {
         self.taken.push((endpoint.clone(), value));
         Ok(endpoint)
     }
+
+    /// Whether `endpoint` can be claimed only once.
+    pub fn is_exclusive(endpoint: &Endpoint) -> bool {
+        clash(endpoint, endpoint)
+    }
 }
 
 /// Two channels may dial one server, since each gets a connection of its own.

@@ -79,10 +79,10 @@ impl<'a> Table<'a> {
     }
 
     /// Converts the value of `key`, if it is given.
-    pub fn optional<T>(
-        &self,
+    pub fn optional<'t, T>(
+        &'t self,
         key: &'static str,
-        convert: impl FnOnce(Value<'_>) -> Result<T, Error>,
+        convert: impl FnOnce(Value<'t>) -> Result<T, Error>,
     ) -> Result<Option<T>, Error> {
         self.get(key).map(convert).transpose()
     }

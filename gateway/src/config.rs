@@ -1,0 +1,252 @@
+//! The gateway's configuration file.
+
+#[cfg(test)]
+mod tests;
+
+use std::ops::RangeInclusive;
+use std::path::Path;
+use std::time::Duration;
+
+use host_io::Endpoint;
+use host_io::config::{Endpoints, Error, File, Table, Value};
+use serial_engine::{LineSettings, Mode, RS02, Settings};
+
+use crate::{Address, ChannelRequest};
+
+const KEYS: &[&str] = &["interface", "cycle", "port"];
+const PORT_KEYS: &[&str] = &[
+    "name",
+    "terminal",
+    "alias",
+    "channel",
+    "mode",
+    "baud",
+    "frame",
+    "termination",
+    "rate_optimisation",
+    "endpoint",
+    "protocol",
+];
+
+/// From a terminal's shortest cycle to half the time after which its watchdog trips.
+const CYCLES: RangeInclusive<Duration> = Duration::from_micros(100)..=Duration::from_millis(50);
+const MAX_PORTS: usize = 1024;
+const MAX_NAME_CHARS: usize = 256;
+
+/// What a gateway serves.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Config {
+    /// The network interface that the terminals are on.
+    pub interface: String,
+    /// A fixed cycle time. With `None` the cycle follows the ports' settings.
+    pub cycle: Option<Duration>,
+    /// The ports, in the file's order.
+    pub ports: Vec<Port>,
+}
+
+/// A terminal's channel and the endpoint that it is bridged to.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Port {
+    /// What logs call this port: any printable text.
+    pub name: String,
+    /// The terminal that has the channel.
+    pub terminal: Address,
+    /// The channel's number on the terminal, from 1.
+    pub channel: u8,
+    /// The channel's settings.
+    pub settings: Settings,
+    /// Where the channel appears on this host. A path from a file is absolute.
+    pub endpoint: Endpoint,
+    /// What is spoken on the endpoint.
+    pub protocol: Protocol,
+}
+
+/// What is spoken on a port's endpoint.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Protocol {
+    /// The line's bytes, unchanged.
+    #[default]
+    Raw,
+}
+
+impl Protocol {
+    const ALL: [Self; 1] = [Self::Raw];
+
+    /// The protocol's name in a file.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Raw => "raw",
+        }
+    }
+}
+
+impl Config {
+    /// A configuration whose cycle follows its ports.
+    pub fn new(interface: impl Into<String>, ports: Vec<Port>) -> Self {
+        Self {
+            interface: interface.into(),
+            cycle: None,
+            ports,
+        }
+    }
+
+    /// Reads and checks a file. It opens no interface, port or socket.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::from_file(&File::read(path.as_ref())?)
+    }
+
+    /// Checks a file that is already in memory.
+    pub fn from_file(file: &File) -> Result<Self, Error> {
+        let root = file.root(KEYS)?;
+        let tables = root.tables("port", PORT_KEYS)?;
+        let interface = interface(root.require("interface")?)?;
+        let cycle = root.optional("cycle", |value| value.duration(CYCLES))?;
+        if tables.is_empty() {
+            return Err(root.error("no port is configured; add a [[port]] for each channel"));
+        }
+        if let Some(extra) = tables.get(MAX_PORTS) {
+            return Err(extra.error(format!("too many ports; the limit is {MAX_PORTS}")));
+        }
+
+        let mut endpoints = Endpoints::default();
+        let mut ports = Vec::new();
+        for table in &tables {
+            let port = Port::read(table, &mut endpoints)?;
+            for (earlier, earlier_table) in ports.iter().zip(&tables) {
+                port.refuse_clash(table, earlier, earlier_table)?;
+            }
+            ports.push(port);
+        }
+        Ok(Self {
+            interface,
+            cycle,
+            ports,
+        })
+    }
+}
+
+impl Port {
+    /// A raw port with the terminal's factory settings. `channel` counts from 1.
+    pub fn new(
+        name: impl Into<String>,
+        terminal: Address,
+        channel: u8,
+        endpoint: Endpoint,
+    ) -> Self {
+        Self {
+            name: name.into(),
+            terminal,
+            channel,
+            settings: RS02.factory_settings(),
+            endpoint,
+            protocol: Protocol::default(),
+        }
+    }
+
+    /// What this port asks of the bus.
+    pub fn request(&self) -> ChannelRequest {
+        ChannelRequest::new(&self.name, self.terminal, self.channel, self.settings)
+    }
+
+    fn read<'t>(table: &'t Table<'_>, endpoints: &mut Endpoints<'t>) -> Result<Self, Error> {
+        let protocols = Protocol::ALL.map(|protocol| (protocol.name(), protocol));
+        Ok(Self {
+            name: name(table.require("name")?)?,
+            terminal: terminal(table)?,
+            channel: (table.require("channel")?).integer(1..=RS02.channels() as u8)?,
+            settings: settings(table)?,
+            endpoint: endpoints.claim(table.require("endpoint")?)?,
+            protocol: (table.optional("protocol", |value| value.choice(&protocols))?)
+                .unwrap_or_default(),
+        })
+    }
+
+    fn refuse_clash(&self, table: &Table, other: &Self, other_table: &Table) -> Result<(), Error> {
+        if self.name == other.name {
+            return Err(table.require("name")?.error(format!(
+                "the port on line {} is called `{}` too; give each port its own name",
+                other_table.line(),
+                other.name,
+            )));
+        }
+        if (self.terminal, self.channel) == (other.terminal, other.channel) {
+            return Err(table.require("channel")?.error(format!(
+                "channel {} of the terminal at {} already belongs to port `{}` on line {}; \
+                 a channel can have only one port",
+                self.channel,
+                self.terminal,
+                other.name,
+                other_table.line(),
+            )));
+        }
+        Ok(())
+    }
+}
+
+/// Linux allows an interface's alternative names up to 127 bytes.
+fn interface(value: Value) -> Result<String, Error> {
+    let name = value.text()?;
+    if name.len() > 127 || name.contains(|c: char| c == '/' || c.is_whitespace()) {
+        return Err(value.error("not the name of a network interface; `ip link` lists them"));
+    }
+    Ok(name)
+}
+
+fn name(value: Value) -> Result<String, Error> {
+    let name = value.text()?;
+    if name.chars().count() > MAX_NAME_CHARS {
+        return Err(value.error(format!(
+            "too long; the limit is {MAX_NAME_CHARS} characters"
+        )));
+    }
+    Ok(name)
+}
+
+fn terminal(table: &Table) -> Result<Address, Error> {
+    match (table.get("terminal"), table.get("alias")) {
+        (Some(position), None) => position.integer(0..=u16::MAX).map(Address::Position),
+        (None, Some(alias)) => alias.integer(1..=u16::MAX).map(Address::Alias),
+        (Some(position), Some(alias)) => Err(alias.error(format!(
+            "`terminal` on line {} already says which terminal this is; keep one of the two",
+            position.line()
+        ))),
+        (None, None) => Err(table.error(
+            "this [[port]] needs `terminal` (a position, from 0) or `alias` (a station alias)",
+        )),
+    }
+}
+
+fn settings(table: &Table) -> Result<Settings, Error> {
+    let modes: Vec<_> = RS02.modes().map(|mode| (mode_name(mode), mode)).collect();
+    let bauds: Vec<_> = RS02.bauds().collect();
+    let frames: Vec<_> = RS02
+        .frames()
+        .map(|frame| (frame.to_string(), frame))
+        .collect();
+
+    let mode = table.optional("mode", |value| value.choice(&modes))?;
+    let baud = table.optional("baud", |value| value.integer_among(&bauds))?;
+    let frame = table.optional("frame", |value| value.choice(&frames))?;
+    let termination = table.optional("termination", Value::boolean)?;
+    let optimise = table.optional("rate_optimisation", Value::boolean)?;
+
+    let factory = RS02.factory_settings();
+    Ok(Settings {
+        line: LineSettings {
+            mode: mode.unwrap_or(factory.line.mode),
+            baud: baud.unwrap_or(factory.line.baud),
+            frame: frame.unwrap_or(factory.line.frame),
+        },
+        termination: termination.unwrap_or(factory.termination),
+        optimise: optimise.unwrap_or(factory.optimise),
+        ..factory
+    })
+}
+
+/// A mode's name in a file, such as `rs232`.
+pub fn mode_name(mode: Mode) -> String {
+    mode.to_string().replace('-', "").to_lowercase()
+}

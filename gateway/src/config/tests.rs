@@ -1,0 +1,88 @@
+use super::*;
+
+const PORT: &str = "[[port]]\nname = 'a'\nterminal = 2\nchannel = 1\nendpoint = 'pty:a'\n";
+
+/// `text` begins on line 2.
+fn load(text: &str) -> Result<Config, Error> {
+    let text = format!("interface = 'eth1'\n{text}");
+    Config::from_file(&File::from_text("/etc/x/gateway.toml", text))
+}
+
+#[test]
+fn the_example_is_understood() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/gateway.toml");
+    let config = Config::load(path).unwrap();
+    let [scale, meters] = &config.ports[..] else {
+        panic!("{config:?}")
+    };
+    assert_eq!((scale.terminal, scale.channel), (Address::Position(1), 1));
+    assert_eq!(scale.settings.line.to_string(), "RS-232 115200 8N1");
+    assert_eq!((meters.terminal, meters.channel), (Address::Alias(100), 2));
+    assert_eq!(meters.settings.line.to_string(), "RS-485 9600 8E1");
+    assert!(meters.settings.termination && !scale.settings.termination);
+    assert_eq!(meters.endpoint.to_string(), "listen:127.0.0.1:4001");
+}
+
+#[test]
+fn keys_left_out_take_the_factory_settings_and_paths_start_at_the_file() {
+    let endpoint = Endpoint::Pty("/etc/x/a".into());
+    let port = Port::new("a", Address::Position(2), 1, endpoint);
+    assert_eq!(load(PORT).unwrap(), Config::new("eth1", vec![port]));
+}
+
+#[test]
+fn ordinary_spellings_mean_the_same() {
+    let clean = "mode = 'rs422'\nbaud = 115200\nframe = '7E2'\nrate_optimisation = false";
+    let typed = "mode = 'RS-422'\nbaud = '115200'\nframe = '7-e-2'\nrate_optimisation = 'No'\n\
+                 protocol = 'RAW'";
+    let clean = load(&format!("cycle = '500us'\n{PORT}{clean}")).unwrap();
+    let typed = load(&format!("cycle = '0.5 ms'\n{PORT}{typed}")).unwrap();
+    assert_eq!(clean, typed);
+    assert_eq!(clean.cycle, Some(Duration::from_micros(500)));
+    assert_eq!(
+        clean.ports[0].settings.line.to_string(),
+        "RS-422 115200 7E2"
+    );
+    assert!(!clean.ports[0].settings.optimise);
+}
+
+#[test]
+fn each_mistake_names_its_line_and_what_is_allowed() {
+    let with = |line| format!("{PORT}{line}");
+    let changed = |from, to| PORT.replace(from, to);
+    let second = |name, channel, endpoint| {
+        format!(
+            "{PORT}[[port]]\nname='{name}'\nterminal=2\nchannel={channel}\nendpoint='{endpoint}'"
+        )
+    };
+    for (text, line, words) in [
+        (with("baud = 14400"), 7, "1200, 2400, 4800, 9600, 19200"),
+        (with("frame = '7N1'"), 7, "7N2, 7O1, 7O2, 7E1"),
+        (with("mode = 'rs484'"), 7, "rs232, rs422, rs485"),
+        (with("protocol = 'telnet'"), 7, "allowed: raw"),
+        (with("rate_optimization = 1"), 7, "mean `rate_optimisation`"),
+        (with("alias = 100"), 7, "keep one of the two"),
+        (with("cycle = '1ms'"), 7, "top of the file"),
+        (
+            format!("cycle = '50us'\n{PORT}"),
+            2,
+            "\"100us\" to \"50ms\"",
+        ),
+        (changed("terminal = 2", ""), 2, "or `alias`"),
+        (changed("terminal = 2", "alias = 0"), 4, "1 to 65535"),
+        (changed("terminal", "termnial"), 4, "mean `terminal`"),
+        (changed("channel = 1", "channel = 0"), 5, "from 1 to 2"),
+        (changed("pty:a", "tcp:1"), 6, "listen:[HOST:]PORT"),
+        (changed("'a'", "\"a\\nb\""), 3, "printable"),
+        (changed("'a'", &format!("'{}'", "a".repeat(257))), 3, "256"),
+        (second("a", 2, "pty:b"), 8, "line 2 is called `a` too"),
+        (second("b", 1, "pty:b"), 10, "port `a` on line 2"),
+        (second("b", 2, "pty:./a"), 11, "pty:/etc/x/a on line 6"),
+        (PORT.repeat(1025), 2 + 5 * 1024, "limit is 1024"),
+    ] {
+        let error = load(&text).unwrap_err();
+        assert_eq!(error.line(), Some(line), "{error}");
+        assert!(error.to_string().contains(words), "{error}");
+    }
+    assert!(load("").unwrap_err().to_string().contains("add a [[port]]"));
+}

@@ -1,0 +1,207 @@
+//! The file that describes a segment.
+
+#[cfg(test)]
+mod tests;
+
+use std::fmt;
+use std::path::Path;
+
+use host_io::Endpoint;
+use host_io::config::{Endpoints, Error, File, Table, Value};
+
+const KEYS: &[&str] = &["device"];
+const DEVICE_KEYS: &[&str] = &["model", "alias", "count", "ch1", "ch2"];
+const CHANNEL_KEYS: [&str; 2] = ["ch1", "ch2"];
+
+const MAX_DEVICES: usize = 1024;
+
+/// A segment. The default is one RS02 with both channels looped back.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Config {
+    /// The devices in wire order. An entry with a `count` stands here that many times.
+    pub devices: Vec<Device>,
+}
+
+/// One device of a segment.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Device {
+    /// What it is.
+    pub model: Model,
+    /// Its station alias; 0 for none.
+    pub alias: u16,
+    /// What each of its serial channels is wired to.
+    pub channels: Vec<Connection>,
+}
+
+/// A built-in device.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Model {
+    /// The HCFA HCQX-RS02-D4.
+    Rs02,
+    /// A bus coupler, without process data.
+    Coupler,
+}
+
+/// What a channel is wired to. It displays as a file gives it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Connection {
+    /// A loopback plug.
+    Loopback,
+    /// The terminal's other channel.
+    Cross,
+    /// A pty, a serial port or TCP. A path is absolute.
+    Endpoint(Endpoint),
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        let terminal = Device {
+            model: Model::Rs02,
+            alias: 0,
+            channels: vec![Connection::Loopback; Model::Rs02.channels()],
+        };
+        Self {
+            devices: vec![terminal],
+        }
+    }
+}
+
+impl Config {
+    /// Reads and checks a file. It opens no interface, port or socket.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::from_file(&File::read(path.as_ref())?)
+    }
+
+    /// Checks a file that is already in memory.
+    pub fn from_file(file: &File) -> Result<Self, Error> {
+        let root = file.root(KEYS)?;
+        let tables = root.tables("device", DEVICE_KEYS)?;
+        if tables.is_empty() {
+            return Err(root.error("no device is configured; add a [[device]] with its `model`"));
+        }
+
+        let mut endpoints = Endpoints::default();
+        let mut devices: Vec<Device> = Vec::new();
+        for table in &tables {
+            let device = Device::read(table, &mut endpoints)?;
+            let count = device.count(table)?;
+            if devices.len() + count > MAX_DEVICES {
+                return Err(table.error(format!("too many devices; the limit is {MAX_DEVICES}")));
+            }
+            // It happens on real wires, and a master's author may want to test it.
+            if device.alias != 0 && devices.iter().any(|other| other.alias == device.alias) {
+                let warning = "an earlier device has this alias too, so it names neither";
+                tracing::warn!("{}", table.require("alias")?.error(warning));
+            }
+            devices.extend(std::iter::repeat_n(device, count));
+        }
+        Ok(Self { devices })
+    }
+}
+
+impl Device {
+    fn read<'t>(table: &'t Table<'_>, endpoints: &mut Endpoints<'t>) -> Result<Self, Error> {
+        let models = Model::ALL.map(|model| (model.name(), model));
+        let model = table.require("model")?.choice(&models)?;
+        let alias = table.optional("alias", |value| value.integer(0..=u16::MAX))?;
+
+        let (present, absent) = CHANNEL_KEYS.split_at(model.channels());
+        if let Some(value) = absent.iter().find_map(|key| table.get(key)) {
+            let name = model.name();
+            return Err(value.error(format!("a {name} has no such channel; remove this line")));
+        }
+        let mut channels = Vec::new();
+        for key in present {
+            let connection = table.optional(key, |value| Connection::read(value, endpoints))?;
+            channels.push(connection.unwrap_or(Connection::Loopback));
+        }
+        if let [Connection::Cross, other] | [other, Connection::Cross] = &channels[..]
+            && *other != Connection::Cross
+        {
+            let key = present[usize::from(channels[1] == Connection::Cross)];
+            return Err(table.require(key)?.error(format!(
+                "`cross` joins the two channels, but the other one is `{other}`; \
+                 set both ch1 and ch2 to \"cross\", or neither"
+            )));
+        }
+
+        Ok(Self {
+            model,
+            alias: alias.unwrap_or(0),
+            channels,
+        })
+    }
+
+    /// How many of this device the entry asks for.
+    fn count(&self, table: &Table) -> Result<usize, Error> {
+        let Some(value) = table.get("count") else {
+            return Ok(1);
+        };
+        let count = value.integer(1..=MAX_DEVICES)?;
+        let endpoint = self.channels.iter().find_map(|channel| match channel {
+            Connection::Endpoint(endpoint) if Endpoints::is_exclusive(endpoint) => Some(endpoint),
+            _ => None,
+        });
+        let alias = (self.alias != 0).then(|| format!("alias {}", self.alias));
+        match alias.or(endpoint.map(Endpoint::to_string)) {
+            Some(shared) if count > 1 => Err(value.error(format!(
+                "{count} devices cannot share {shared}; write a [[device]] for each"
+            ))),
+            _ => Ok(count),
+        }
+    }
+}
+
+impl Model {
+    const ALL: [Self; 2] = [Self::Rs02, Self::Coupler];
+
+    /// The model's name in a file.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Rs02 => "rs02",
+            Self::Coupler => "coupler",
+        }
+    }
+
+    fn channels(self) -> usize {
+        match self {
+            Self::Rs02 => serial_engine::RS02.channels(),
+            Self::Coupler => 0,
+        }
+    }
+}
+
+impl Connection {
+    fn read<'t>(value: Value<'t>, endpoints: &mut Endpoints<'t>) -> Result<Self, Error> {
+        if value.is("loopback") {
+            Ok(Self::Loopback)
+        } else if value.is("cross") {
+            Ok(Self::Cross)
+        } else if value.text().is_ok_and(|text| text.contains([':', '/'])) {
+            endpoints.claim(value).map(Self::Endpoint)
+        } else {
+            Err(value.unknown(&[
+                "loopback",
+                "cross",
+                "pty:PATH",
+                "serial:PATH",
+                "listen:[HOST:]PORT",
+                "connect:HOST:PORT",
+            ]))
+        }
+    }
+}
+
+impl fmt::Display for Connection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Loopback => f.write_str("loopback"),
+            Self::Cross => f.write_str("cross"),
+            Self::Endpoint(endpoint) => endpoint.fmt(f),
+        }
+    }
+}

@@ -1,0 +1,70 @@
+use super::*;
+
+/// `text` begins on line 2.
+fn load(text: &str) -> Result<Config, Error> {
+    let text = format!("[[device]]\n{text}");
+    Config::from_file(&File::from_text("/etc/x/segment.toml", text))
+}
+
+#[test]
+fn the_example_is_understood() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/segment.toml");
+    let devices = Config::load(path).unwrap().devices;
+    let models: Vec<_> = devices.iter().map(|device| device.model.name()).collect();
+    assert_eq!(models, ["coupler", "rs02", "rs02", "rs02"]);
+    assert_eq!(devices[1].alias, 100);
+    assert_eq!(devices[1].channels[1].to_string(), "pty:/tmp/ecat-meters");
+    assert_eq!(devices[3].channels, [Connection::Cross, Connection::Cross]);
+}
+
+#[test]
+fn ordinary_spellings_of_the_default_mean_the_default() {
+    for text in [
+        "model = 'rs02'",
+        "model = ' RS-02'\nalias = '0x0'\ncount = '1'\nch1 = 'Loop-back'",
+    ] {
+        assert_eq!(load(text).unwrap(), Config::default());
+    }
+}
+
+#[test]
+fn many_devices_may_dial_one_server() {
+    let config = load("model = 'rs02'\ncount = 3\nch1 = 'connect:localhost:4001'");
+    assert_eq!(config.unwrap().devices.len(), 3);
+}
+
+#[test]
+fn each_mistake_names_its_line_and_what_is_allowed() {
+    for (text, line, words) in [
+        ("", 1, "`model` is missing"),
+        ("model = 'rs20'", 2, "mean `rs02`? allowed: rs02, coupler"),
+        ("model = 'coupler'\nch2 = 'cross'", 3, "no such channel"),
+        ("model = 'rs02'\nch3 = 'cross'", 3, "ch1, ch2"),
+        ("model = 'rs02'\nch1 = 'lopback'", 3, "mean `loopback`"),
+        ("model = 'rs02'\nch1 = '/dev/x'", 3, "serial:/dev/x"),
+        ("model = 'rs02'\nch2 = 'cross'", 3, "set both"),
+        (
+            "model = 'rs02'\nch1 = 'cross'\nch2 = 'pty:a'",
+            3,
+            "set both",
+        ),
+        ("model = 'rs02'\nch1 = 'pty:a'\nch2 = 'pty:a'", 4, "line 3"),
+        ("model = 'rs02'\nalias = 65536", 3, "0 to 65535"),
+        ("model = 'rs02'\ncount = 0", 3, "1 to 1024"),
+        ("model = 'rs02'\nalias = 7\ncount = 2", 4, "share alias 7"),
+        (
+            "model = 'rs02'\nch2 = 'pty:a'\ncount = 2",
+            4,
+            "pty:/etc/x/a",
+        ),
+        (
+            "model='rs02'\ncount=1024\n[[device]]\nmodel='rs02'",
+            4,
+            "limit",
+        ),
+    ] {
+        let error = load(text).unwrap_err();
+        assert_eq!(error.line(), Some(line), "{error}");
+        assert!(error.to_string().contains(words), "{error}");
+    }
+}
