@@ -49,4 +49,4 @@ pub use data_type::DataType;
 pub use dictionary::{Dictionary, Object, ObjectCode, entries, objects};
 pub use entry::{Access, Entry, Phase, Value};
 pub use table::{Row, Table, Tabled};
-pub use transfer::{download, upload};
+pub use transfer::{download, upload, writable_size};

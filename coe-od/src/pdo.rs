@@ -9,6 +9,11 @@ pub const RX_MAPPINGS: RangeInclusive<u16> = 0x1600..=0x17FF;
 /// The mapping objects of TxPDOs, which carry inputs.
 pub const TX_MAPPINGS: RangeInclusive<u16> = 0x1A00..=0x1BFF;
 
+/// Whether `index` is a mapping object of either direction.
+pub fn is_mapping(index: u16) -> bool {
+    RX_MAPPINGS.contains(&index) || TX_MAPPINGS.contains(&index)
+}
+
 /// The object that lists the PDOs of a SyncManager: 0x1C12 for SM2.
 pub const fn assignment(sync_manager: u8) -> u16 {
     0x1C10 + sync_manager as u16

@@ -25,6 +25,19 @@ pub fn upload<D: Dictionary + ?Sized>(
     Ok(length)
 }
 
+/// The most bytes that a write to an entry can carry, or why it cannot be written at all. A
+/// server asks before it collects a value's segments.
+pub fn writable_size<D: Dictionary + ?Sized>(
+    dictionary: &D,
+    phase: Phase,
+    index: u16,
+    subindex: u8,
+) -> Result<usize, Abort> {
+    let entry = find(dictionary, index, subindex)?;
+    entry.access.check_write(phase)?;
+    Ok(entry.size())
+}
+
 /// Writes an entry. A refused write changes nothing.
 pub fn download<D: Dictionary + ?Sized>(
     dictionary: &mut D,
