@@ -28,7 +28,9 @@ pub enum Message<'a> {
 impl<'a> Message<'a> {
     /// Reads a mailbox message's payload. The error is the one that a device would reply with.
     pub fn parse(payload: &'a [u8]) -> Result<Self, Error> {
-        let (header, body) = payload.split_first_chunk::<HEADER_SIZE>().ok_or(Error::TOO_SHORT)?;
+        let (header, body) = payload
+            .split_first_chunk::<HEADER_SIZE>()
+            .ok_or(Error::TOO_SHORT)?;
         match header[1] >> 4 {
             EMERGENCY => Emergency::parse(body).map(Self::Emergency),
             SDO_REQUEST => sdo::parse_request(body),
@@ -67,11 +69,18 @@ pub struct Emergency {
 impl Emergency {
     fn parse(body: &[u8]) -> Result<Self, Error> {
         let [low, high, register, data @ ..] = *body.first_chunk::<8>().ok_or(Error::TOO_SHORT)?;
-        Ok(Self { code: u16::from_le_bytes([low, high]), register, data })
+        Ok(Self {
+            code: u16::from_le_bytes([low, high]),
+            register,
+            data,
+        })
     }
 
     fn emit(&self, body: &mut [u8]) -> Result<usize, Error> {
-        join(body, &[&self.code.to_le_bytes(), &[self.register], &self.data])
+        join(
+            body,
+            &[&self.code.to_le_bytes(), &[self.register], &self.data],
+        )
     }
 }
 
@@ -86,14 +95,20 @@ mod tests {
         let mut buffer = [0xEE; 64];
         let length = message.emit(&mut buffer).unwrap();
         assert_eq!(&buffer[..length], bytes);
-        assert_eq!(message.emit(&mut buffer[..length - 1]), Err(Error::NO_MEMORY));
+        assert_eq!(
+            message.emit(&mut buffer[..length - 1]),
+            Err(Error::NO_MEMORY)
+        );
     }
 
     const VENDOR: Address = Address::new(0x1018, 1);
 
     #[test]
     fn uploads() {
-        check(&[0, 0x20, 0x40, 0x18, 0x10, 1, 0, 0, 0, 0], Message::Request(Request::Upload(VENDOR)));
+        check(
+            &[0, 0x20, 0x40, 0x18, 0x10, 1, 0, 0, 0, 0],
+            Message::Request(Request::Upload(VENDOR)),
+        );
         check(
             &[0, 0x30, 0x4B, 0x18, 0x10, 1, 7, 8, 0, 0],
             Message::Response(Response::Upload(VENDOR, Data::Expedited(&[7, 8]))),
@@ -102,7 +117,10 @@ mod tests {
             &[0, 0x30, 0x51, 0x18, 0x10, 1, 0x2C, 1, 0, 0, 7, 8],
             Message::Response(Response::Upload(
                 VENDOR.complete(),
-                Data::Normal { size: 300, first: &[7, 8] },
+                Data::Normal {
+                    size: 300,
+                    first: &[7, 8],
+                },
             )),
         );
     }
@@ -128,7 +146,11 @@ mod tests {
         );
         check(
             &[0, 0x20, 0x00, 1, 2, 3, 4, 5, 6, 7, 8],
-            Message::Request(Request::DownloadSegment(segment(&[1, 2, 3, 4, 5, 6, 7, 8], false, false))),
+            Message::Request(Request::DownloadSegment(segment(
+                &[1, 2, 3, 4, 5, 6, 7, 8],
+                false,
+                false,
+            ))),
         );
         check(
             &[0, 0x20, 0x70, 0, 0, 0, 0, 0, 0, 0],
@@ -142,9 +164,14 @@ mod tests {
 
     #[test]
     fn an_abort_is_sent_as_a_request_with_command_0x80() {
-        check(&[0, 0x20, 0x80, 0x18, 0x10, 1, 2, 0, 1, 6], Message::Abort(VENDOR, 0x0601_0002));
+        check(
+            &[0, 0x20, 0x80, 0x18, 0x10, 1, 2, 0, 1, 6],
+            Message::Abort(VENDOR, 0x0601_0002),
+        );
         let mut buffer = [0; 10];
-        Message::Abort(VENDOR.complete(), 1).emit(&mut buffer).unwrap();
+        Message::Abort(VENDOR.complete(), 1)
+            .emit(&mut buffer)
+            .unwrap();
         assert_eq!(buffer[2], 0x80);
     }
 
@@ -152,7 +179,11 @@ mod tests {
     fn emergencies() {
         check(
             &[0, 0x10, 0x10, 0x23, 3, 1, 2, 3, 4, 5],
-            Message::Emergency(Emergency { code: 0x2310, register: 3, data: [1, 2, 3, 4, 5] }),
+            Message::Emergency(Emergency {
+                code: 0x2310,
+                register: 3,
+                data: [1, 2, 3, 4, 5],
+            }),
         );
     }
 
