@@ -2,7 +2,8 @@
 //!
 //! - For a thread with a deadline: [`Link`] carries Ethernet frames, [`Capture`] records them,
 //!   and a [`pipe`] exchanges bytes with async code. None of them blocks or allocates per frame.
-//! - For async code: an [`Endpoint`] names a pty, a serial port or a TCP address.
+//! - For async code: an [`Endpoint`] names a pty, a serial port or a TCP address, and a [`Port`]
+//!   opens it and bridges it to a byte stream.
 
 pub mod config;
 pub mod program;
@@ -11,8 +12,10 @@ mod capture;
 mod endpoint;
 mod link;
 mod pipe;
+mod port;
 
 pub use capture::{Capture, CaptureError};
 pub use endpoint::{Address, Endpoint, ParseEndpointError};
 pub use link::{InterfaceError, InterfaceLock, Link, LinkError, LinkWaker, MAX_FRAME, Wakeup};
 pub use pipe::{AsyncEnd, SyncEnd, pipe};
+pub use port::{Parity, Port, PortError, PortHandle, PortStats, SerialSettings};

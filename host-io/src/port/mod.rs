@@ -1,0 +1,142 @@
+//! An open endpoint, and the bridge between it and a byte stream.
+
+mod clients;
+mod error;
+mod faults;
+mod handle;
+mod pty;
+mod serial;
+mod settings;
+mod stream;
+mod symlink;
+mod sys;
+mod tcp;
+#[cfg(test)]
+mod tests;
+
+use std::io;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use tokio::io::{AsyncRead, AsyncWrite};
+
+use crate::Endpoint;
+pub use error::PortError;
+pub use handle::{PortHandle, PortStats};
+pub use settings::{Parity, SerialSettings};
+use stream::{Inbound, Outbound};
+
+/// An open [`Endpoint`]. [`Port::bridge`] joins it to one byte stream, while clients come and go.
+///
+/// | Endpoint | Has a client | When the client leaves |
+/// |---|---|---|
+/// | `pty:` | while any program has it open | what it wrote is delivered, what it did not read is discarded |
+/// | `serial:` | while the device exists | the port is opened again |
+/// | `listen:` | one at a time; a second is refused | one that stops sending still receives, until the next connects |
+/// | `connect:` | while connected | the address is dialled again, after a second of silence |
+///
+/// A slow side holds the other back. Bytes for a port without a client are discarded, logged and
+/// counted in [`PortStats::discarded`], so that no client gets bytes from before its time.
+///
+/// ```
+/// # tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
+/// use host_io::{Port, SerialSettings};
+///
+/// let port = Port::open("scale", &"listen:0".parse()?, SerialSettings::default()).await?;
+/// let handle = port.handle();
+/// let (mut line, stream) = host_io::pipe(256, 4096);
+/// tokio::spawn(port.bridge(stream));
+/// line.write(b"12.5 kg\r\n");
+/// # Ok::<(), Box<dyn std::error::Error>>(()) })?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug)]
+pub struct Port {
+    kind: Kind,
+    handle: PortHandle,
+}
+
+#[derive(Debug)]
+enum Kind {
+    Pty(pty::Pty),
+    Serial(serial::Serial),
+    Listen(tcp::Listener),
+    Connect(tcp::Dialler),
+}
+
+impl Port {
+    /// Opens the endpoint now, so that mistakes show at start-up. Only a `connect:` endpoint may
+    /// be absent. `name` begins each log line and error. TCP ignores `settings`.
+    ///
+    /// The port belongs to the tokio runtime that it was opened on, which needs I/O and time.
+    pub async fn open(
+        name: &str,
+        endpoint: &Endpoint,
+        settings: SerialSettings,
+    ) -> Result<Self, PortError> {
+        let handle = PortHandle::new(name, settings);
+        let kind = match endpoint {
+            Endpoint::Pty(path) => pty::Pty::open(path, settings).map(Kind::Pty),
+            Endpoint::Serial(path) => serial::Serial::open(path, &handle).map(Kind::Serial),
+            Endpoint::Listen(address) => tcp::Listener::open(address).await.map(Kind::Listen),
+            Endpoint::Connect(address) => {
+                Ok(Kind::Connect(tcp::Dialler::open(address, &handle).await))
+            }
+        };
+        let kind = kind.map_err(|problem| PortError::new(name, endpoint, problem))?;
+        Ok(Self { kind, handle })
+    }
+
+    /// A handle for settings and counters, which stays valid while the port is bridged.
+    pub fn handle(&self) -> PortHandle {
+        self.handle.clone()
+    }
+
+    /// The address that a `listen:` endpoint is bound to.
+    pub fn local_addr(&self) -> Option<SocketAddr> {
+        match &self.kind {
+            Kind::Listen(listener) => listener.local_addr(),
+            _ => None,
+        }
+    }
+
+    /// Carries bytes both ways until `stream` ends or fails. Nothing that a client does ends it.
+    /// Dropping the future closes the port, and logs any bytes that were on their way.
+    pub async fn bridge(self, stream: impl AsyncRead + AsyncWrite + Send) -> io::Result<()> {
+        let (mut reader, mut writer) = tokio::io::split(stream);
+        let inbound = &mut Inbound::new(&mut writer, &self.handle);
+        let outbound = &mut Outbound::new(&mut reader, &self.handle);
+        let Err(end) = match self.kind {
+            Kind::Pty(pty) => pty.run(inbound, outbound, &self.handle).await,
+            Kind::Serial(serial) => serial.run(inbound, outbound, &self.handle).await,
+            Kind::Listen(listener) => listener.run(inbound, outbound, &self.handle).await,
+            Kind::Connect(dialler) => dialler.run(inbound, outbound, &self.handle).await,
+        };
+        match end.kind() {
+            io::ErrorKind::UnexpectedEof | io::ErrorKind::BrokenPipe => Ok(()),
+            _ => Err(end),
+        }
+    }
+}
+
+/// Calls `attempt` after ever longer pauses until it succeeds, logging each new kind of failure.
+async fn retry<T, E, F>(handle: &PortHandle, mut attempt: impl FnMut() -> F) -> T
+where
+    E: ToString,
+    F: Future<Output = Result<T, E>>,
+{
+    let mut pause = Duration::from_millis(100);
+    let mut logged = String::new();
+    loop {
+        tokio::time::sleep(pause).await;
+        match attempt().await.map_err(|error| error.to_string()) {
+            Ok(value) => return value,
+            Err(message) if message == logged => {}
+            Err(message) => {
+                tracing::warn!("{}: still trying: {message}", handle.name());
+                logged = message;
+            }
+        }
+        pause = (pause * 2).min(Duration::from_secs(2));
+    }
+}

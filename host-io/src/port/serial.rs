@@ -1,0 +1,224 @@
+//! `serial:` endpoints. tokio-serial's flush and shutdown block the thread, so neither is used.
+
+use std::future::poll_fn;
+use std::io;
+use std::os::unix::fs::FileTypeExt;
+use std::path::{Path, PathBuf};
+use std::pin::Pin;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use rustix::termios::{self, InputModes, OptionalActions, QueueSelector, SpecialCodeIndex};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio_serial::{ErrorKind, SerialStream};
+
+use super::error::Problem;
+use super::faults::{Character, Classifier, Decoder, Faults};
+use super::stream::{CHUNK, Endless, Inbound, Outbound};
+use super::sys::{driver_faults, serial_fd, unsent};
+use super::{PortHandle, SerialSettings, retry};
+
+const GONE: &str = "the serial port is gone";
+
+#[derive(Debug)]
+pub(super) struct Serial {
+    path: PathBuf,
+    tty: Tty,
+}
+
+impl Serial {
+    pub fn open(path: &Path, handle: &PortHandle) -> Result<Self, Problem> {
+        Ok(Self {
+            path: path.into(),
+            tty: Tty::open(path, handle)?,
+        })
+    }
+
+    pub async fn run(
+        self,
+        inbound: &mut Inbound<'_>,
+        outbound: &mut Outbound<'_>,
+        handle: &PortHandle,
+    ) -> Endless {
+        let Self { path, mut tty } = self;
+        loop {
+            handle.connected(format_args!("opened {path:?}"));
+            tokio::select! {
+                hang_up = tty.receive(inbound) => hang_up?,
+                Err(end) = tty.send(outbound) => return Err(end),
+            }
+            handle.disconnected(format_args!("closed {path:?}"));
+            tracing::warn!(
+                "{}: {path:?} hung up; it is opened again when it returns",
+                handle.name()
+            );
+            drop(tty);
+            let reopen = retry(handle, || async { Tty::open(&path, handle) });
+            tty = outbound.discard_during(GONE, reopen).await?;
+        }
+    }
+}
+
+/// One opening of the device, until it hangs up.
+#[derive(Debug)]
+struct Tty {
+    /// Shared by both directions, and never held across a wait.
+    stream: Mutex<SerialStream>,
+    handle: PortHandle,
+    opened_with: SerialSettings,
+}
+
+impl Tty {
+    fn open(path: &Path, handle: &PortHandle) -> Result<Self, Problem> {
+        if path
+            .metadata()
+            .is_ok_and(|file| !file.file_type().is_char_device())
+        {
+            return Err(Problem::NotSerial);
+        }
+        let name = path
+            .to_str()
+            .ok_or_else(|| io::Error::other("the path is not UTF-8"))?;
+        let settings = *handle.settings().borrow();
+        let stream = SerialStream::open(&tokio_serial::new(name, settings.baud)).map_err(
+            |error| match error.kind {
+                ErrorKind::NoDevice => Problem::SerialInUse,
+                ErrorKind::Io(io::ErrorKind::NotFound) => Problem::SerialAbsent,
+                ErrorKind::Io(io::ErrorKind::PermissionDenied) => Problem::SerialPermission,
+                // ENOTTY reaches us only as text.
+                _ if error.description == "Not a typewriter" => Problem::NotSerial,
+                _ => Problem::Io(error.into()),
+            },
+        )?;
+        let tty = Self {
+            stream: Mutex::new(stream),
+            handle: handle.clone(),
+            opened_with: settings,
+        };
+        tty.configure(settings)?;
+        // What came earlier had other settings and no marks.
+        termios::tcflush(serial_fd(&tty.stream()), QueueSelector::IFlush)?;
+        Ok(tty)
+    }
+
+    fn stream(&self) -> MutexGuard<'_, SerialStream> {
+        self.stream.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn configure(&self, settings: SerialSettings) -> io::Result<()> {
+        let stream = self.stream();
+        let fd = serial_fd(&stream);
+        let mut modes = termios::tcgetattr(fd)?;
+        settings.write_to(&mut modes)?;
+        // Without INPCK the kernel marks no framing errors either.
+        modes.input_modes = InputModes::PARMRK | InputModes::INPCK;
+        // So that a read of no bytes can only mean a hang-up.
+        modes.special_codes[SpecialCodeIndex::VMIN] = 1;
+        modes.special_codes[SpecialCodeIndex::VTIME] = 0;
+        termios::tcsetattr(fd, OptionalActions::Now, &modes)?;
+        // A driver drops what it cannot do without an error.
+        let actual = SerialSettings::read_from(&termios::tcgetattr(fd)?);
+        if actual != settings {
+            tracing::warn!(
+                "{}: the serial port runs at {actual}, since its driver lacks {settings}",
+                self.handle.name()
+            );
+        }
+        Ok(())
+    }
+
+    fn driver_faults(&self) -> Option<Faults> {
+        driver_faults(serial_fd(&self.stream()))
+    }
+
+    fn unsent(&self) -> usize {
+        unsent(serial_fd(&self.stream()))
+    }
+
+    /// Returns when the device hangs up.
+    async fn receive(&self, inbound: &mut Inbound<'_>) -> io::Result<()> {
+        let mut decoder = Decoder::default();
+        let mut classifier = Classifier::new(self.driver_faults());
+        let mut buffer = [0; CHUNK];
+        let mut good = Vec::with_capacity(CHUNK);
+        loop {
+            let mut raw = ReadBuf::new(&mut buffer);
+            let result = poll_fn(|cx| Pin::new(&mut *self.stream()).poll_read(cx, &mut raw)).await;
+            if result.is_err() || raw.filled().is_empty() {
+                return Ok(());
+            }
+            for &byte in raw.filled() {
+                match decoder.push(byte) {
+                    None => {}
+                    Some(Character::Good(byte)) => good.push(byte),
+                    Some(Character::Bad(value)) => {
+                        inbound.deliver(&good).await?;
+                        inbound.flush().await?;
+                        good.clear();
+                        let parity = self.handle.settings().borrow().parity;
+                        self.handle.count(classifier.bad_character(
+                            value,
+                            parity,
+                            self.driver_faults(),
+                        ));
+                    }
+                }
+            }
+            inbound.deliver(&good).await?;
+            good.clear();
+            self.handle.count(classifier.overruns(self.driver_faults()));
+        }
+    }
+
+    async fn send(&self, outbound: &mut Outbound<'_>) -> Endless {
+        let mut wanted = self.handle.settings();
+        let mut current = self.opened_with;
+        loop {
+            let settings = *wanted.borrow_and_update();
+            if settings != current {
+                self.drain(current).await;
+                if let Err(error) = self.configure(settings) {
+                    tracing::warn!("{}: cannot set {settings}: {error}", self.handle.name());
+                }
+                current = settings;
+            } else if outbound.held().is_empty() {
+                tokio::select! {
+                    filled = outbound.fill() => filled?,
+                    _ = wanted.changed() => {}
+                }
+            } else {
+                let bytes = outbound.held();
+                match poll_fn(|cx| Pin::new(&mut *self.stream()).poll_write(cx, bytes)).await {
+                    Ok(count @ 1..) => outbound.consume(count),
+                    _ => outbound.discard_held(GONE),
+                }
+            }
+        }
+    }
+
+    /// Waits for the driver's queue, for no longer than it should take.
+    async fn drain(&self, settings: SerialSettings) {
+        let limit = Duration::from_millis(100) + line_time(self.unsent(), settings);
+        let start = tokio::time::Instant::now();
+        while self.unsent() > 0 && start.elapsed() < limit {
+            tokio::time::sleep(Duration::from_millis(2)).await;
+        }
+    }
+}
+
+/// The time that `bytes` take at most: a character has up to 12 bits.
+fn line_time(bytes: usize, settings: SerialSettings) -> Duration {
+    Duration::from_secs(bytes as u64 * 12) / settings.baud.max(1)
+}
+
+impl Drop for Tty {
+    /// A close blocks the thread until the driver's queue is empty, so a long queue is given up.
+    fn drop(&mut self) {
+        let queued = self.unsent();
+        if line_time(queued, *self.handle.settings().borrow()) > Duration::from_secs(1)
+            && termios::tcflush(serial_fd(&self.stream()), QueueSelector::OFlush).is_ok()
+        {
+            self.handle.discard(queued, "the port is closing");
+        }
+    }
+}
