@@ -3,6 +3,8 @@
 mod far_end;
 mod pacer;
 mod sampler;
+#[cfg(test)]
+mod tests;
 mod uarts;
 
 use std::fmt;

@@ -1,0 +1,8 @@
+//! Each end of the handshake by itself, then both joined through a faulty wire.
+
+mod bench;
+mod joined;
+mod manual;
+mod master;
+mod rulings;
+mod settings;
