@@ -104,7 +104,7 @@ impl PortHandle {
         let bytes = self.0.unreported.swap(0, Relaxed);
         if bytes > 0 {
             tracing::warn!(
-                "{}: discarded {bytes} bytes that no client took",
+                "{}: bytes discarded, since no client took them: {bytes}",
                 self.name()
             );
         }

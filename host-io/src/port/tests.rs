@@ -83,6 +83,15 @@ async fn expect_from_tty(mut tty: &File, bytes: &[u8]) {
     assert_eq!(got, bytes);
 }
 
+/// Makes a tty at `path`, and returns the far end of its line. Dropping that hangs it up.
+fn plug(path: &Path) -> File {
+    let master = open_tty(Path::new("/dev/ptmx"));
+    rustix::pty::unlockpt(&master).unwrap();
+    let name = rustix::pty::ptsname(&master, Vec::new()).unwrap();
+    std::os::unix::fs::symlink(name.to_str().unwrap(), path).unwrap();
+    master
+}
+
 async fn refusal(endpoint: Endpoint) -> String {
     Port::open("scale", &endpoint, SerialSettings::default())
         .await
@@ -172,19 +181,9 @@ async fn a_pty_stays_connected_until_the_last_of_its_clients_closes() {
 async fn a_serial_port_follows_its_settings_also_after_a_hang_up() {
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("tty");
-    let plug = || {
-        let master =
-            rustix::pty::openpt(rustix::pty::OpenptFlags::RDWR | rustix::pty::OpenptFlags::NOCTTY)
-                .unwrap();
-        rustix::pty::unlockpt(&master).unwrap();
-        rustix::io::ioctl_fionbio(&master, true).unwrap();
-        let name = rustix::pty::ptsname(&master, Vec::new()).unwrap();
-        std::os::unix::fs::symlink(name.to_str().unwrap(), &path).unwrap();
-        File::from(master)
-    };
     let settings_of =
         |device: &File| SerialSettings::read_from(&termios::tcgetattr(device).unwrap());
-    let device = plug();
+    let device = plug(&path);
     let mut serial = Bridged::open(Endpoint::Serial(path.clone())).await;
     let settings = SerialSettings {
         baud: 230_400,
@@ -200,20 +199,44 @@ async fn a_serial_port_follows_its_settings_also_after_a_hang_up() {
     serial.send(b"lost").await;
     serial.until(|stats| stats.discarded == 4).await;
 
-    let device = plug();
+    let device = plug(&path);
     serial.until(|stats| stats.connected).await;
     assert_eq!(settings_of(&device), settings);
     serial.send(b"back").await;
     expect_from_tty(&device, b"back").await;
 }
 
+#[tokio::test]
+async fn a_serial_port_drops_and_counts_marked_characters() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("tty");
+    let mut device = plug(&path);
+    let mut serial = Bridged::open(Endpoint::Serial(path)).await;
+    let mut modes = termios::tcgetattr(&device).unwrap();
+    assert_eq!(modes.input_modes.bits(), libc::PARMRK | libc::INPCK);
+    // A pty has no line errors. Without PARMRK it passes on the marks that are written to it.
+    modes.input_modes = termios::InputModes::empty();
+    termios::tcsetattr(&device, termios::OptionalActions::Now, &modes).unwrap();
+
+    device.write_all(b"a\xFF\0Xb\xFF\xFF").unwrap();
+    expect(&mut serial.stream, b"ab\xFF").await;
+    let even = SerialSettings {
+        parity: Parity::Even,
+        ..SerialSettings::default()
+    };
+    serial.handle.configure(even);
+    serial.send(b"configured").await;
+    expect_from_tty(&device, b"configured").await;
+    termios::tcsetattr(&device, termios::OptionalActions::Now, &modes).unwrap();
+    device.write_all(b"\xFF\0Yc\xFF\0\0d").unwrap();
+    expect(&mut serial.stream, b"cd").await;
+    let stats = serial.handle.stats();
+    assert_eq!((stats.parity_errors, stats.framing_errors), (1, 2));
+}
+
 #[test]
 fn frames_set_the_flags_that_termios_defines() {
-    let pty = File::options()
-        .read(true)
-        .write(true)
-        .open("/dev/ptmx")
-        .unwrap();
+    let pty = open_tty(Path::new("/dev/ptmx"));
     let mut modes = termios::tcgetattr(pty).unwrap();
     for (data_bits, parity, stop_bits, flags) in [
         (
