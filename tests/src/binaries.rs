@@ -1,0 +1,46 @@
+//! Finds the workspace's programs. Cargo builds a package's programs only for its own tests.
+
+use std::path::PathBuf;
+use std::process::Command;
+use std::sync::LazyLock;
+
+static BUILT: LazyLock<Result<Vec<PathBuf>, String>> = LazyLock::new(build);
+
+/// The path of one of the workspace's programs, built from the present source.
+pub fn binary(name: &str) -> PathBuf {
+    if let Some(directory) = std::env::var_os("ECAT_BIN_DIR") {
+        return std::path::absolute(directory)
+            .expect("ECAT_BIN_DIR is a path")
+            .join(name);
+    }
+    let built = BUILT
+        .as_ref()
+        .unwrap_or_else(|log| panic!("the programs do not build:\n{log}"));
+    let found = built.iter().find(|path| path.ends_with(name));
+    found
+        .unwrap_or_else(|| panic!("the workspace has no program {name}"))
+        .clone()
+}
+
+fn build() -> Result<Vec<PathBuf>, String> {
+    let output = Command::new(env!("CARGO"))
+        .args([
+            "build",
+            "--workspace",
+            "--bins",
+            "--message-format=json-render-diagnostics",
+        ])
+        .args((!cfg!(debug_assertions)).then_some("--release"))
+        .current_dir(env!("CARGO_MANIFEST_DIR"))
+        .output()
+        .map_err(|error| format!("cannot run cargo: {error}"))?;
+    if !output.status.success() {
+        return Err(String::from_utf8_lossy(&output.stderr).into_owned());
+    }
+    let messages =
+        serde_json::Deserializer::from_slice(&output.stdout).into_iter::<serde_json::Value>();
+    Ok(messages
+        .flatten()
+        .filter_map(|message| message["executable"].as_str().map(PathBuf::from))
+        .collect())
+}

@@ -1,0 +1,18 @@
+//! The programs as separate processes on a veth pair, driven by outside tools.
+
+mod mistakes;
+mod serial;
+mod wire;
+
+/// A `[[port]]` for an RS-232 channel of the first terminal, at 115200 baud.
+fn port(channel: u8, endpoint: &str) -> String {
+    format!(
+        "[[port]]\nname = \"port{channel}\"\nterminal = 0\nchannel = {channel}\n\
+         mode = \"rs232\"\nbaud = 115200\nendpoint = \"{endpoint}\"\n"
+    )
+}
+
+/// A segment of one RS02, with these endpoints or wirings on its channels.
+fn rs02(ch1: &str, ch2: &str) -> String {
+    format!("[[device]]\nmodel = \"rs02\"\nch1 = \"{ch1}\"\nch2 = \"{ch2}\"\n")
+}
