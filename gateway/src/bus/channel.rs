@@ -1,0 +1,165 @@
+//! A serial channel as its user sees it.
+
+use std::io;
+use std::pin::Pin;
+use std::sync::atomic::Ordering;
+use std::sync::mpsc::TrySendError;
+use std::sync::{Arc, PoisonError};
+use std::task::{Context, Poll, ready};
+
+use host_io::AsyncEnd;
+use serial_engine::{Settings, Status};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::sync::oneshot;
+
+use super::error::Error;
+use super::shared::{Change, ChannelShared};
+use super::stats::ChannelStats;
+use super::trace::TraceStep;
+
+/// The bytes to and from one serial line.
+///
+/// - A write waits while 4 KiB are queued in front of the terminal.
+/// - A flush, and likewise a shutdown, ends when the last byte has left the terminal's port.
+/// - In continuous mode, bytes wait in the terminal until a flush, and then leave without a gap.
+///   A burst also starts when the terminal's send FIFO is full.
+/// - 64 KiB wait for a reader. Then the terminal's receive FIFO fills, and
+///   [`ChannelStats::overruns`] shows any loss.
+/// - Once the bus has stopped, reads give the remaining bytes and end of file, and writes fail.
+///
+/// What was written is still sent after the channel is dropped, while the bus runs.
+#[derive(Debug)]
+pub struct Channel {
+    pub(super) pipe: AsyncEnd,
+    pub(super) handle: ChannelHandle,
+}
+
+impl Channel {
+    /// A handle for counters, flags and settings, which another task can keep.
+    pub fn handle(&self) -> ChannelHandle {
+        self.handle.clone()
+    }
+}
+
+impl AsyncRead for Channel {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.pipe).poll_read(cx, buffer)
+    }
+}
+
+impl AsyncWrite for Channel {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        let count = ready!(Pin::new(&mut self.pipe).poll_write(cx, bytes))?;
+        self.handle
+            .0
+            .written
+            .fetch_add(count as u64, Ordering::Release);
+        Poll::Ready(Ok(count))
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let shared = &self.handle.0;
+        let written = shared.written.load(Ordering::Acquire);
+        shared.flush_to.store(written, Ordering::Release);
+        shared.flusher.register(cx.waker());
+        let closed = shared.closed.load(Ordering::Acquire);
+        if shared.drained.get() >= written {
+            Poll::Ready(Ok(()))
+        } else if closed {
+            Poll::Ready(Err(io::Error::new(
+                io::ErrorKind::BrokenPipe,
+                Error::Stopped,
+            )))
+        } else {
+            Poll::Pending
+        }
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.poll_flush(cx)
+    }
+}
+
+/// Watches and controls a [`Channel`]. Nothing done through it delays the cycle.
+#[derive(Debug, Clone)]
+pub struct ChannelHandle(pub(super) Arc<ChannelShared>);
+
+impl ChannelHandle {
+    /// The name from the request.
+    pub fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    /// The terminal's position on the wire.
+    pub fn position(&self) -> u16 {
+        self.0.position
+    }
+
+    /// The channel's number on the terminal, from 1.
+    pub fn channel(&self) -> u8 {
+        self.0.n as u8 + 1
+    }
+
+    /// The counters so far.
+    pub fn stats(&self) -> ChannelStats {
+        self.0.counters.snapshot()
+    }
+
+    /// The terminal's last status byte. Its error flags stay set until [`Self::reinitialise`].
+    pub fn status(&self) -> Status {
+        Status::from_bits_truncate(self.0.status.load(Ordering::Acquire))
+    }
+
+    /// The settings of the last init.
+    pub fn settings(&self) -> Settings {
+        *self
+            .0
+            .settings
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Stores `settings` in the terminal and initialises the channel, which clears its error flags.
+    ///
+    /// Bytes written before the call leave under the old settings, and later ones under the new.
+    /// Received bytes that are still in the terminal are lost: see
+    /// [`ChannelStats::discarded_bytes`]. Dropping the future does not undo the request.
+    pub async fn reinitialise(&self, settings: Settings) -> Result<(), Error> {
+        let (done, outcome) = oneshot::channel();
+        let change = Change {
+            setup: self.0.setup(settings)?,
+            after: self.0.written.load(Ordering::Acquire),
+            done,
+        };
+        self.0
+            .changes
+            .try_send(change)
+            .map_err(|error| match error {
+                TrySendError::Full(_) => Error::Busy {
+                    port: self.0.name.clone(),
+                },
+                TrySendError::Disconnected(_) => Error::Stopped,
+            })?;
+        outcome.await.unwrap_or(Err(Error::Stopped))
+    }
+
+    /// The handshake's steps since the last call, if the request was
+    /// [`traced`](crate::ChannelRequest::traced). At most 1024 wait to be taken.
+    pub fn take_trace(&self) -> Vec<TraceStep> {
+        self.0.trace.as_ref().map_or_else(Vec::new, |steps| {
+            steps
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .try_iter()
+                .collect()
+        })
+    }
+}

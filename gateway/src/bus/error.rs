@@ -1,0 +1,148 @@
+//! Why the bus did not start, or stopped.
+
+use std::io;
+use std::time::Duration;
+
+use ecat_wire::al::{State, Status, StatusCode};
+use ecat_wire::coe::sdo;
+use host_io::{CaptureError, InterfaceError, LinkError};
+
+use super::request::Address;
+use super::scan::MAX_DEVICES;
+use super::timing::CycleError;
+
+/// A failure of the bus. Its message names the cause and, where there is one, the remedy.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Error {
+    #[error(transparent)]
+    Interface(#[from] InterfaceError),
+    #[error(transparent)]
+    Link(#[from] LinkError),
+    #[error(transparent)]
+    Capture(#[from] CaptureError),
+    #[error(transparent)]
+    Cycle(#[from] CycleError),
+    #[error(
+        "another master is sending on this wire, from {}; a wire has one master, so stop the \
+         other first",
+        mac.map(|byte| format!("{byte:02x}")).join(":")
+    )]
+    OtherMaster { mac: [u8; 6] },
+    #[error(
+        "no EtherCAT device answers; check that this is the right interface, that the cable goes \
+         to the first device's IN port, and that the devices have power"
+    )]
+    NoDevices,
+    #[error("the devices stopped answering; check the cable and their power")]
+    NoAnswer,
+    #[error("the wire has {0} devices, and at most {MAX_DEVICES} are supported")]
+    TooManyDevices(u16),
+    #[error("the scan or mapping failed: {0}; check the cables and each device's EEPROM")]
+    Scan(String),
+    #[error("port {port:?}: there is no device at {address}; the wire has {found}")]
+    Absent {
+        port: String,
+        address: Address,
+        found: String,
+    },
+    #[error(
+        "port {port:?}: the devices at positions {first} and {second} both have alias {alias}; \
+         give one another alias, or name the terminal by position"
+    )]
+    AmbiguousAlias {
+        port: String,
+        alias: u16,
+        first: u16,
+        second: u16,
+    },
+    #[error(
+        "port {port:?}: the device at {address} is {name:?}, which is not a supported serial \
+         terminal; the wire has {found}"
+    )]
+    WrongDevice {
+        port: String,
+        address: Address,
+        name: String,
+        found: String,
+    },
+    #[error(
+        "port {port:?}: there is no channel {channel}; the terminal has channels 1 to {channels}"
+    )]
+    NoSuchChannel {
+        port: String,
+        channel: u8,
+        channels: usize,
+    },
+    #[error(
+        "ports {first:?} and {second:?} both use channel {channel} of the terminal at position \
+         {position}; a channel serves one port"
+    )]
+    SharedChannel {
+        first: String,
+        second: String,
+        position: u16,
+        channel: u8,
+    },
+    #[error("port {port:?}: the terminal has no {setting} {value}; use one of: {allowed}")]
+    UnsupportedSetting {
+        port: String,
+        setting: &'static str,
+        value: String,
+        allowed: String,
+    },
+    #[error("the device at position {position} {fault}")]
+    Device { position: u16, fault: Fault },
+    #[error("port {port:?}: the terminal did not finish the channel's init within {waited:?}")]
+    InitTimeout { port: String, waited: Duration },
+    #[error(
+        "port {port:?}: too many changes of settings are waiting; try again when they are done"
+    )]
+    Busy { port: String },
+    #[error("cannot start a thread for the bus: {0}")]
+    Thread(io::Error),
+    #[error("the bus has stopped")]
+    Stopped,
+}
+
+impl Error {
+    /// Whether the requests or options are wrong in themselves, whatever state the wire is in.
+    pub fn is_configuration(&self) -> bool {
+        matches!(
+            self,
+            Self::Cycle(_)
+                | Self::NoSuchChannel { .. }
+                | Self::SharedChannel { .. }
+                | Self::UnsupportedSetting { .. }
+        )
+    }
+}
+
+/// What one device did wrong. Its message continues "the device at position N".
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Fault {
+    #[error("does not answer; check its cable and power")]
+    Missing,
+    #[error("refused to enter {wanted}, with AL status code {code}")]
+    Refused { wanted: State, code: StatusCode },
+    #[error("did not enter {wanted} in time, and is in {status}")]
+    Stuck { wanted: State, status: Status },
+    #[error("has left Op for {status}, with AL status code {code}")]
+    LeftOp { status: Status, code: StatusCode },
+    #[error("refused access to {address}, with SDO abort code 0x{code:08X}")]
+    Aborted { address: sdo::Address, code: u32 },
+    #[error("answered with mailbox error {0}")]
+    Mailbox(ecat_wire::mailbox::Error),
+    #[error("does not answer in its mailbox")]
+    MailboxSilent,
+    #[error("has no usable mailbox; check its EEPROM")]
+    NoMailbox,
+    #[error(
+        "has {inputs} bytes of inputs and {outputs} of outputs, which is not its model's process \
+         image; check its firmware and PDO assignment"
+    )]
+    ProcessImage { inputs: u16, outputs: u16 },
+}

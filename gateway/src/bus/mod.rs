@@ -1,0 +1,211 @@
+//! The EtherCAT master.
+//!
+//! One thread owns the wire (`task`). It has ethercrab scan and map the devices (`scan`, through
+//! `relay`), and then runs the `cycle`, which moves each channel's bytes through a `pump`. Beside
+//! the cycle, each `terminal` has a task for what takes many frames: state changes (`station`) and
+//! settings (`mailbox`, `driver`). All of them share the `transport`. Other threads see only
+//! `shared`: queues and counters that the bus thread never waits for. `report` logs from those.
+
+mod channel;
+mod cycle;
+mod driver;
+mod error;
+mod mailbox;
+mod plan;
+mod pump;
+mod relay;
+mod report;
+mod request;
+mod scan;
+mod shared;
+mod station;
+mod stats;
+mod task;
+mod terminal;
+mod timing;
+mod trace;
+mod transport;
+mod wire;
+mod worker;
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::mpsc::sync_channel;
+use std::thread;
+use std::time::Duration;
+
+use tokio::sync::oneshot;
+
+pub use channel::{Channel, ChannelHandle};
+pub use error::{Error, Fault};
+pub use request::{Address, ChannelRequest, Options};
+pub use scan::{Device, MAX_DEVICES};
+pub use stats::{BusStats, ChannelStats};
+pub use task::Transition;
+pub use timing::{CycleError, MAX_CYCLE, MIN_CYCLE, choose_cycle};
+pub use trace::TraceStep;
+pub use wire::Wire;
+
+use task::Started;
+use transport::Transport;
+use worker::Worker;
+
+/// A running EtherCAT master, on a thread of its own.
+///
+/// Dropping it is like [`Bus::stop`], but blocks meanwhile, for at most two seconds.
+#[derive(Debug)]
+pub struct Bus {
+    worker: Worker<()>,
+    devices: Vec<Device>,
+    transitions: Vec<Transition>,
+}
+
+impl Bus {
+    /// Finds the devices on a wire that no other master uses.
+    ///
+    /// Every device is reset to Init and left in Pre-Op. No setting or output is written.
+    pub async fn scan(wire: impl Into<Wire>, options: Options) -> Result<Scan, Error> {
+        let transport = Transport::new(wire.into(), options.capture);
+        let scan = |transport| Ok((task::scan(&transport)?, transport));
+        let (devices, transport) = Worker::spawn(transport, scan)?.join().await?;
+        Ok(Scan {
+            devices,
+            transport,
+            cycle: options.cycle,
+        })
+    }
+
+    /// Takes the requested terminals to Op, and returns one initialised channel for each request,
+    /// in their order. All other devices stay in Pre-Op. Dropping the future ends the attempt.
+    pub async fn start(
+        wire: impl Into<Wire>,
+        options: Options,
+        requests: Vec<ChannelRequest>,
+    ) -> Result<(Self, Vec<Channel>), Error> {
+        Self::launch(
+            Transport::new(wire.into(), options.capture),
+            options.cycle,
+            requests,
+        )
+        .await
+    }
+
+    async fn launch(
+        transport: Transport,
+        cycle: Option<Duration>,
+        requests: Vec<ChannelRequest>,
+    ) -> Result<(Self, Vec<Channel>), Error> {
+        let (ready, started) = oneshot::channel();
+        let worker = Worker::spawn(transport, move |transport| {
+            let outcome = run_and_report(&transport, &requests, cycle, ready);
+            outcome.and(transport.close())
+        })?;
+        let Ok(Started {
+            devices,
+            channels,
+            transitions,
+            wire_time,
+        }) = started.await
+        else {
+            return Err(worker.join().await.err().unwrap_or(Error::Stopped));
+        };
+        let bus = Self {
+            worker,
+            devices,
+            transitions,
+        };
+        if wire_time > bus.cycle() {
+            tracing::warn!(
+                "a cycle's frames take {wire_time:?} on a 100 Mbit wire, and the cycle is {:?}; \
+                 on real hardware, use fewer terminals or a longer cycle",
+                bus.cycle()
+            );
+        }
+        Ok((bus, channels))
+    }
+
+    /// Every device on the wire, as the start left it.
+    pub fn devices(&self) -> &[Device] {
+        &self.devices
+    }
+
+    /// The walk from Init to Op.
+    pub fn transitions(&self) -> &[Transition] {
+        &self.transitions
+    }
+
+    /// The cycle time. Unless it was fixed, it follows the channels' settings.
+    pub fn cycle(&self) -> Duration {
+        Duration::from_nanos(self.worker.shared.cycle_nanos.get())
+    }
+
+    /// The counters so far.
+    pub fn stats(&self) -> BusStats {
+        self.worker.shared.counters.snapshot()
+    }
+
+    /// Waits until the bus fails because its link is gone. [`Bus::stop`] then gives the reason.
+    pub async fn failed(&self) {
+        self.worker.ended().await;
+    }
+
+    /// Takes the terminals to Pre-Op, completes the capture and releases the wire.
+    ///
+    /// Flush the channels first: bytes that have not reached a terminal are only logged as unsent.
+    pub async fn stop(self) -> Result<(), Error> {
+        self.worker.shared.stop();
+        self.worker.join().await
+    }
+}
+
+/// Runs the bus, with a second thread that logs for it.
+fn run_and_report(
+    transport: &Transport,
+    requests: &[ChannelRequest],
+    cycle: Option<Duration>,
+    ready: oneshot::Sender<Started>,
+) -> Result<(), Error> {
+    let shared = Arc::clone(&transport.shared);
+    thread::scope(|scope| {
+        let (events, event_queue) = sync_channel(2 * MAX_DEVICES);
+        let (hand_over, handed) = sync_channel::<Started>(1);
+        let report = move || {
+            let Ok(started) = handed.recv() else { return };
+            let handles: Vec<_> = started.channels.iter().map(Channel::handle).collect();
+            let _ = ready.send(started);
+            report::run(&shared, &handles, &event_queue);
+        };
+        let builder = thread::Builder::new().name("bus-report".into());
+        builder.spawn_scoped(scope, report).map_err(Error::Thread)?;
+        task::run(transport, requests, cycle, &events, move |started| {
+            drop(hand_over.send(started))
+        })
+    })
+}
+
+/// The result of [`Bus::scan`]. It holds the wire until it is started or dropped.
+pub struct Scan {
+    devices: Vec<Device>,
+    transport: Transport,
+    cycle: Option<Duration>,
+}
+
+impl Scan {
+    /// The devices, in wire order.
+    pub fn devices(&self) -> &[Device] {
+        &self.devices
+    }
+
+    /// Goes on as [`Bus::start`] does, with the same wire and options.
+    pub async fn start(self, requests: Vec<ChannelRequest>) -> Result<(Bus, Vec<Channel>), Error> {
+        Bus::launch(self.transport, self.cycle, requests).await
+    }
+}
+
+impl fmt::Debug for Scan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Scan")
+            .field("devices", &self.devices)
+            .finish_non_exhaustive()
+    }
+}

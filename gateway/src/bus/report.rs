@@ -1,0 +1,165 @@
+//! Turns the counters into log lines on a thread of its own, since a log can block.
+
+use std::sync::atomic::Ordering;
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use tracing::{error, info, warn};
+
+use super::channel::ChannelHandle;
+use super::error::{Error, Fault};
+use super::shared::BusShared;
+use super::stats::{BusStats, ChannelStats};
+
+const CHANNEL_INTERVAL: Duration = Duration::from_millis(250);
+/// The least time between two reports of the same trouble that tends to go on.
+const REPEAT_INTERVAL: Duration = Duration::from_secs(10);
+
+/// What the counters cannot say.
+#[derive(Debug)]
+pub(super) enum Event {
+    Faulty { position: u16, fault: Fault },
+    Returned { position: u16 },
+}
+
+/// Logs until the bus thread has ended.
+pub(super) fn run(bus: &BusShared, channels: &[ChannelHandle], events: &Receiver<Event>) {
+    let mut bus_seen = BusStats::default();
+    let mut seen = vec![ChannelStats::default(); channels.len()];
+    let mut quiet_until = Instant::now();
+    loop {
+        let event = events.recv_timeout(CHANNEL_INTERVAL);
+        match event {
+            Ok(Event::Faulty { position, fault }) => {
+                let error = Error::Device { position, fault };
+                error!("{error}; its ports, and those in the same frame, wait until it is in Op");
+            }
+            Ok(Event::Returned { position }) => {
+                info!("the terminal at position {position} is in Op again")
+            }
+            Err(_) => {}
+        }
+        let ended = matches!(event, Err(RecvTimeoutError::Disconnected));
+        let repeat = ended || Instant::now() >= quiet_until;
+        let mut repeated = repeat && report_wire(bus.counters.snapshot(), &mut bus_seen);
+        for (channel, seen) in channels.iter().zip(&mut seen) {
+            repeated |= report_channel(channel, seen, repeat);
+        }
+        if repeated {
+            quiet_until = Instant::now() + REPEAT_INTERVAL;
+        }
+        if ended {
+            return channels.iter().for_each(report_unsent);
+        }
+    }
+}
+
+/// Returns whether there was anything to say.
+fn report_wire(now: BusStats, seen: &mut BusStats) -> bool {
+    let troubles = [
+        (
+            now.lost_frames - seen.lost_frames,
+            "frames were lost; check the cables",
+        ),
+        (
+            now.wrong_working_counters - seen.wrong_working_counters,
+            "frames had a wrong working counter, so their inputs were not used",
+        ),
+        (
+            now.link_errors - seen.link_errors,
+            "sends or receives failed; check that the interface is up",
+        ),
+        (
+            now.foreign_frames - seen.foreign_frames,
+            "frames came from another master; stop it",
+        ),
+        (
+            now.recoveries - seen.recoveries,
+            "times a terminal left Op and was taken back; the host or the wire had stalled",
+        ),
+    ];
+    *seen = now;
+    log(&troubles, "")
+}
+
+/// Trouble that tends to go on is left for later unless `repeat`. Returns whether any was logged.
+fn report_channel(channel: &ChannelHandle, seen: &mut ChannelStats, repeat: bool) -> bool {
+    let mut now = channel.stats();
+    let port = channel.name();
+    if !repeat {
+        (now.buffer_full_spells, now.bad_lengths) = (seen.buffer_full_spells, seen.bad_lengths);
+    }
+    for (rose, what) in [
+        (
+            now.parity_errors > seen.parity_errors,
+            "parity error: a byte was dropped; check the baud rate and frame",
+        ),
+        (
+            now.framing_errors > seen.framing_errors,
+            "framing error: a byte was dropped; check the baud rate and frame",
+        ),
+        (
+            now.overruns > seen.overruns,
+            "overrun: received bytes were lost because they were not read in time",
+        ),
+    ] {
+        if rose {
+            warn!(
+                "port {port:?}: {what} (further ones cannot be seen until the channel's next init)"
+            );
+        }
+    }
+    if now.resets > seen.resets {
+        error!(
+            "port {port:?}: the terminal lost the handshake; bytes may be lost in both directions"
+        );
+    }
+    if now.discarded_bytes > seen.discarded_bytes {
+        warn!(
+            "port {port:?}: an init discarded {} received bytes",
+            now.discarded_bytes - seen.discarded_bytes
+        );
+    }
+    let troubles = [
+        (
+            now.buffer_full_spells - seen.buffer_full_spells,
+            "times the receive buffer was full, which can lose bytes",
+        ),
+        (
+            now.bad_lengths - seen.bad_lengths,
+            "chunks had an impossible length, and were cut",
+        ),
+    ];
+    *seen = now;
+    log(&troubles, format_args!("port {port:?}: "))
+}
+
+fn log(troubles: &[(u64, &str)], prefix: impl std::fmt::Display) -> bool {
+    let mut logged = false;
+    for (count, what) in troubles.iter().filter(|(count, _)| *count > 0) {
+        warn!("{prefix}{count} {what}");
+        logged = true;
+    }
+    logged
+}
+
+fn report_unsent(channel: &ChannelHandle) {
+    let stats = channel.stats();
+    let held = if channel.settings().continuous {
+        stats.send_fifo
+    } else {
+        0
+    };
+    let unsent = channel
+        .0
+        .written
+        .load(Ordering::Acquire)
+        .saturating_sub(stats.sent_bytes)
+        + held;
+    if unsent > 0 {
+        warn!(
+            "port {:?}: the bus stopped with up to {unsent} bytes not sent",
+            channel.name()
+        );
+    }
+}

@@ -1,0 +1,109 @@
+//! Counters that the cycle writes and anyone reads, without a lock.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+/// A number that only the bus thread changes.
+#[derive(Debug, Default)]
+pub(super) struct Counter(AtomicU64);
+
+impl Counter {
+    pub fn add(&self, amount: usize) {
+        if amount > 0 {
+            self.set(self.get() + amount as u64);
+        }
+    }
+
+    pub fn set(&self, value: u64) {
+        self.0.store(value, Ordering::Release);
+    }
+
+    pub fn get(&self) -> u64 {
+        self.0.load(Ordering::Acquire)
+    }
+}
+
+/// Declares a public snapshot and the live counters behind it from one list.
+macro_rules! counters {
+    ($(#[$doc:meta])* $snapshot:ident, $live:ident { $($(#[$field_doc:meta])* $field:ident,)* }) => {
+        $(#[$doc])*
+        #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize)]
+        #[non_exhaustive]
+        pub struct $snapshot {
+            $($(#[$field_doc])* pub $field: u64,)*
+        }
+
+        #[derive(Debug, Default)]
+        pub(super) struct $live {
+            $(pub $field: Counter,)*
+        }
+
+        impl $live {
+            pub fn snapshot(&self) -> $snapshot {
+                $snapshot { $($field: self.$field.get(),)* }
+            }
+        }
+    };
+}
+
+counters! {
+    /// What has happened on the wire since the bus was opened.
+    BusStats, BusCounters {
+        /// Cycles whose frames were sent.
+        cycles,
+        /// Cycles left out because the host woke the bus too late.
+        missed_cycles,
+        /// Cycles left out because several earlier ones were still unanswered.
+        held_cycles,
+        /// Process data frames that never came back.
+        lost_frames,
+        /// Process data frames that came back after the next cycle began. They are still used.
+        late_frames,
+        /// Process data frames with a wrong working counter. Their inputs are not used.
+        wrong_working_counters,
+        /// Register and mailbox commands sent again for want of an answer.
+        resent_commands,
+        /// Frames that were garbled, repeated or out of order.
+        stray_frames,
+        /// Frames of another master.
+        foreign_frames,
+        /// Sends and receives that the link refused.
+        link_errors,
+        /// Times that a terminal fell out of Op and was taken back.
+        recoveries,
+    }
+}
+
+counters! {
+    /// What has happened on one channel since the bus started.
+    ///
+    /// A terminal's error flags stay set until the next init, so each counts once
+    /// between two inits, however many bytes were affected.
+    ChannelStats, ChannelCounters {
+        /// Bytes that the terminal has accepted for sending.
+        sent_bytes,
+        /// Bytes taken from the terminal.
+        received_bytes,
+        /// Times that the parity error flag rose.
+        parity_errors,
+        /// Times that the framing error flag rose.
+        framing_errors,
+        /// Times that the overrun flag rose: received bytes were lost.
+        overruns,
+        /// Times that the terminal's receive FIFO became full.
+        buffer_full_spells,
+        /// Inits completed, the first included.
+        inits,
+        /// Times that the terminal lost the handshake, as after a reset. Bytes may have been lost.
+        resets,
+        /// Chunks whose length was above the most that a chunk holds.
+        bad_lengths,
+        /// Received bytes known to have been in the terminal when an init emptied it.
+        discarded_bytes,
+        /// Bytes now in the terminal's send FIFO.
+        send_fifo,
+        /// Bytes now in the terminal's receive FIFO.
+        receive_fifo,
+        /// Trace steps dropped because nobody took the earlier ones.
+        dropped_trace_steps,
+    }
+}
