@@ -143,7 +143,7 @@ bitflags! {
     pub struct AlEvent: u32 {
         /// The master wrote AL control. Reading it clears the event.
         const AL_CONTROL = 1 << 0;
-        /// The master wrote a SyncManager's activate byte. Reading that byte clears the event.
+        /// The master changed a SyncManager's activate byte. Reading that byte clears the event.
         const SM_ACTIVATE = 1 << 4;
         /// The process data watchdog expired. Reading its status clears the event.
         const WATCHDOG = 1 << 6;

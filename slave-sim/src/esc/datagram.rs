@@ -1,0 +1,90 @@
+//! The commands and their working counters.
+
+use ecat_wire::frame::{Addressing, Command, Datagram};
+use ecat_wire::register::{
+    DlControl, Features, READ_WRITE_OFFSET, STATION_ADDRESS, STATION_ALIAS,
+};
+
+use super::{Esc, Side};
+
+/// Room for the longest data that a datagram's length field can state.
+pub(crate) type Scratch = [u8; 2048];
+
+/// Which halves of a command found something accessible.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Outcome {
+    pub read: bool,
+    pub written: bool,
+}
+
+impl Esc {
+    /// The station addresses that the chip answers to.
+    pub(crate) fn stations(&self) -> impl Iterator<Item = u16> + use<> {
+        let has_alias = self.dl_control().contains(DlControl::ALIAS);
+        let alias = has_alias.then(|| self.peek(STATION_ALIAS));
+        alias.into_iter().chain([self.peek(STATION_ADDRESS)])
+    }
+
+    /// Processes a datagram that arrives with `adp`. Only its data and working counter change.
+    pub(crate) fn handle_datagram(
+        &mut self,
+        datagram: &mut Datagram<&mut [u8]>,
+        adp: u16,
+        scratch: &mut Scratch,
+    ) {
+        let command = datagram.command();
+        let Some(addressing) = command.addressing().filter(|_| self.supports(command)) else {
+            return;
+        };
+        let is_addressed = match addressing {
+            Addressing::Position => adp == 0,
+            Addressing::Station => self.stations().any(|station| station == adp),
+            Addressing::Broadcast | Addressing::Logical => true,
+        };
+        let (logical, offset) = (datagram.logical_address(), usize::from(datagram.ado()));
+        let data = datagram.data_mut();
+        let outcome = if addressing == Addressing::Logical {
+            self.access_logical(command, logical, data, scratch)
+        } else if is_addressed {
+            self.access_physical(command, offset, data, scratch)
+        } else {
+            let written =
+                command.writes_to_others() && self.write_memory(Side::Ecat, offset, data, 0xFF);
+            Outcome { read: false, written }
+        };
+        let per_write = if command.exchanges() { 2 } else { 1 };
+        let count = u16::from(outcome.read) + u16::from(outcome.written) * per_write;
+        datagram.set_working_counter(datagram.working_counter().wrapping_add(count));
+    }
+
+    /// The frame has passed whole, so its register writes take effect.
+    pub(crate) fn end_frame(&mut self) {
+        self.commit_registers(Side::Ecat);
+    }
+
+    fn supports(&self, command: Command) -> bool {
+        match command {
+            Command::Lrw => !self.chip.features.contains(Features::NO_LRW),
+            _ => !(command.exchanges() && self.chip.features.contains(Features::NO_READ_WRITE)),
+        }
+    }
+
+    fn access_physical(
+        &mut self,
+        command: Command,
+        offset: usize,
+        data: &mut [u8],
+        scratch: &mut Scratch,
+    ) -> Outcome {
+        let arrived = &mut scratch[..data.len()];
+        arrived.copy_from_slice(data);
+        let read = command.reads() && self.read_memory(Side::Ecat, offset, data);
+        if read && command.addressing() == Some(Addressing::Broadcast) {
+            data.iter_mut().zip(&*arrived).for_each(|(byte, arrived)| *byte |= arrived);
+        }
+        let shift = if command.exchanges() { self.peek(READ_WRITE_OFFSET) } else { 0 };
+        let target = usize::from(shift.wrapping_add(offset as u16));
+        let written = command.writes() && self.write_memory(Side::Ecat, target, arrived, 0xFF);
+        Outcome { read, written }
+    }
+}

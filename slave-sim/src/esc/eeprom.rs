@@ -1,0 +1,94 @@
+//! The SII interface, through which either side reads and writes the EEPROM.
+
+use ecat_wire::register::*;
+use ecat_wire::sii::Image;
+
+use super::{Esc, Side};
+
+const COMMAND: SiiControl = SiiControl::READ.union(SiiControl::WRITE).union(SiiControl::RELOAD);
+const LARGEST_WITH_ONE_ADDRESS_BYTE: usize = 2048;
+const OFFERED: u8 = 1 << 0;
+const TAKE_BACK: u8 = 1 << 1;
+
+impl Esc {
+    pub(super) fn reset_sii_interface(&mut self) {
+        self.set_sii_bits(SiiControl::READS_8_BYTES, self.chip.sii_reads_8_bytes);
+        let is_large = self.sii.len() > LARGEST_WITH_ONE_ADDRESS_BYTE;
+        self.set_sii_bits(SiiControl::TWO_ADDRESS_BYTES, is_large);
+    }
+
+    /// Copies the image's first words into the registers, if their CRC holds.
+    pub(super) fn load_configuration(&mut self) {
+        let image = Image::new(&self.sii);
+        let (is_valid, header) = (image.crc_is_valid(), image.header());
+        self.set_sii_bits(SiiControl::CRC_ERROR | SiiControl::NOT_LOADED, !is_valid);
+        if !is_valid {
+            return;
+        }
+        self.store_word(PDI_CONTROL, header.pdi_control);
+        self.store_word(PDI_CONFIGURATION, header.pdi_configuration);
+        self.store_word(EXTENDED_PDI_CONFIGURATION, header.extended_pdi_configuration);
+        // Only the first load after power-up sets the alias.
+        if !self.is_operational() {
+            self.store_word(STATION_ALIAS, header.alias);
+            self.routing_changed = true;
+            self.set_operational();
+        }
+    }
+
+    pub(super) fn sii_is_offered(&self) -> bool {
+        self.byte(SII_CONFIGURATION) & OFFERED != 0
+    }
+
+    /// The side that may give commands: neither, while an offer to the PDI is not taken up.
+    pub(super) fn sii_owner(&self) -> Option<Side> {
+        if self.byte(SII_PDI_ACCESS) != 0 {
+            Some(Side::Pdi)
+        } else {
+            (!self.sii_is_offered()).then_some(Side::Ecat)
+        }
+    }
+
+    pub(super) fn sii_configuration_written(&mut self) {
+        if self.byte(SII_CONFIGURATION) & TAKE_BACK != 0 {
+            self.store(SII_PDI_ACCESS, &[0]);
+        }
+    }
+
+    pub(super) fn run_sii_command(&mut self, side: Side) {
+        let control = SiiControl::from_bits_retain(self.peek(SII_CONTROL));
+        self.set_sii_bits(COMMAND | SiiControl::COMMAND_ERROR | SiiControl::WRITE_ERROR, false);
+        let may_write = side == Side::Pdi || control.contains(SiiControl::WRITE_ENABLE);
+        let word = u32::from_le_bytes(*self.bytes(SII_ADDRESS));
+        let offset = (word as usize).saturating_mul(2);
+        match control & COMMAND {
+            SiiControl::READ => self.read_sii(offset),
+            SiiControl::WRITE if may_write => self.write_sii(offset),
+            SiiControl::WRITE => self.set_sii_bits(SiiControl::WRITE_ERROR, true),
+            SiiControl::RELOAD => self.load_configuration(),
+            command => self.set_sii_bits(SiiControl::COMMAND_ERROR, !command.is_empty()),
+        }
+    }
+
+    fn read_sii(&mut self, offset: usize) {
+        let mut data = [0xFF; 8];
+        for (byte, stored) in data.iter_mut().zip(self.sii.iter().skip(offset)) {
+            *byte = *stored;
+        }
+        self.store(SII_DATA, &data[..if self.chip.sii_reads_8_bytes { 8 } else { 4 }]);
+    }
+
+    fn write_sii(&mut self, offset: usize) {
+        let data: [u8; 2] = *self.bytes(SII_DATA);
+        match self.sii.get_mut(offset..).and_then(<[u8]>::first_chunk_mut) {
+            Some(word) => *word = data,
+            None => self.set_sii_bits(SiiControl::COMMAND_ERROR, true),
+        }
+    }
+
+    pub(super) fn set_sii_bits(&mut self, bits: SiiControl, value: bool) {
+        let mut control = SiiControl::from_bits_retain(self.peek(SII_CONTROL));
+        control.set(bits, value);
+        self.store_word(SII_CONTROL, control.bits());
+    }
+}

@@ -1,0 +1,84 @@
+//! Links, loops, DL status and the error counters.
+
+use ecat_wire::register::*;
+
+use super::Esc;
+
+const PORTS: std::ops::Range<u8> = 0..4;
+const LOOP_CONTROL: u16 = DL_CONTROL + 1;
+const ALWAYS_OPEN: u8 = 2;
+const ALWAYS_CLOSED: u8 = 3;
+
+impl Esc {
+    /// Plugs or unplugs the cable of `port`, 0 to 3.
+    pub(crate) fn set_link(&mut self, port: u8, link: bool) {
+        if std::mem::replace(&mut self.links[usize::from(port)], link) == link {
+            return;
+        }
+        if !link {
+            self.count(LOST_LINK_COUNTERS + u16::from(port));
+        }
+        self.routing_changed = true;
+        self.update_dl_status();
+    }
+
+    /// Whether frames leave through `port`. Port 0 always stays open towards the master.
+    pub(crate) fn is_open(&self, port: u8) -> bool {
+        let is_present = self.chip.ports >> (2 * port) & 3 != 0;
+        match self.byte(LOOP_CONTROL) >> (2 * port) & 3 {
+            ALWAYS_OPEN if is_present => true,
+            ALWAYS_CLOSED if port != 0 => false,
+            _ => self.links[usize::from(port)],
+        }
+    }
+
+    /// Whether the master has forced a port open that has no cable.
+    pub(crate) fn loses_frames(&self) -> bool {
+        PORTS.into_iter().any(|port| self.is_open(port) && !self.links[usize::from(port)])
+    }
+
+    /// Whether the chip sets the bit in the source MAC address.
+    pub(crate) fn marks_frames(&self) -> bool {
+        self.dl_control().contains(DlControl::ETHERCAT_ONLY)
+    }
+
+    /// Counts a damaged frame. The first device to see one marks it for those behind.
+    pub(crate) fn count_bad_frame(&mut self, is_marked: bool) {
+        self.count(PROCESSING_ERROR_COUNTER);
+        if is_marked {
+            self.count(FORWARDED_ERROR_COUNTERS);
+        }
+    }
+
+    pub(super) fn dl_control(&self) -> DlControl {
+        DlControl::from_bits_retain(u32::from_le_bytes(*self.bytes(DL_CONTROL)))
+    }
+
+    /// Whether the SII was loaded, which opens the process RAM and the PDI.
+    pub(super) fn is_operational(&self) -> bool {
+        self.dl_status().contains(DlStatus::PDI_OPERATIONAL)
+    }
+
+    pub(super) fn set_operational(&mut self) {
+        self.set_dl_status(self.dl_status() | DlStatus::PDI_OPERATIONAL);
+    }
+
+    pub(super) fn update_dl_status(&mut self) {
+        let ports: DlStatus = PORTS
+            .map(|port| DlStatus::port(port, self.links[usize::from(port)], self.is_open(port)))
+            .collect();
+        let operational = self.dl_status() & DlStatus::PDI_OPERATIONAL;
+        self.set_dl_status(ports | operational | DlStatus::PDI_WATCHDOG_OK);
+    }
+
+    fn dl_status(&self) -> DlStatus {
+        DlStatus::from_bits_retain(self.peek(DL_STATUS))
+    }
+
+    fn set_dl_status(&mut self, status: DlStatus) {
+        if status != self.dl_status() {
+            self.store_word(DL_STATUS, status.bits());
+            self.set_ecat_event(EcatEvent::DL_STATUS, true);
+        }
+    }
+}
