@@ -1,4 +1,6 @@
 //! A simulated EtherCAT segment with serial terminals.
 
+pub mod chain;
 pub mod config;
+pub mod esc;
 pub mod line;

@@ -85,7 +85,11 @@ impl Esc {
 
     /// Switches the power off and on. Only the EEPROM's content survives.
     pub fn power_cycle(&mut self) {
-        *self = Self { links: self.links, now: self.now, ..Self::new(self.chip, mem::take(&mut self.sii)) };
+        *self = Self {
+            links: self.links,
+            now: self.now,
+            ..Self::new(self.chip, mem::take(&mut self.sii))
+        };
         self.update_dl_status();
     }
 
@@ -158,8 +162,14 @@ impl Pdi for Esc {
 impl fmt::Debug for Esc {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Esc")
-            .field("station", &format_args!("{:#06X}", self.peek(register::STATION_ADDRESS)))
-            .field("al_status", &format_args!("{:#06X}", self.peek(register::AL_STATUS)))
+            .field(
+                "station",
+                &format_args!("{:#06X}", self.peek(register::STATION_ADDRESS)),
+            )
+            .field(
+                "al_status",
+                &format_args!("{:#06X}", self.peek(register::AL_STATUS)),
+            )
             .finish_non_exhaustive()
     }
 }

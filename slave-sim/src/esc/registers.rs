@@ -28,7 +28,10 @@ const fn pdi(bits: u8) -> Writable {
 }
 
 const fn both(bits: u8) -> Writable {
-    Writable { ecat: bits, pdi: bits }
+    Writable {
+        ecat: bits,
+        pdi: bits,
+    }
 }
 
 /// The register that the byte at `address` belongs to, and its rights. `None` if it is absent.
@@ -112,7 +115,10 @@ impl Esc {
         let chip = self.chip;
         self.store(TYPE, &[chip.kind, chip.revision]);
         self.store_word(BUILD, chip.build);
-        self.store(FMMU_COUNT, &[chip.fmmus, chip.sync_managers, chip.ram_kib, chip.ports]);
+        self.store(
+            FMMU_COUNT,
+            &[chip.fmmus, chip.sync_managers, chip.ram_kib, chip.ports],
+        );
         self.store_word(FEATURES, chip.features.bits());
         self.store(DL_CONTROL, &0x0007_0001_u32.to_le_bytes());
         self.store_word(AL_CONTROL, 1);
@@ -172,8 +178,9 @@ impl Esc {
             AL_STATUS => self.emulates_device(),
             SII_PDI_ACCESS => !self.sii_is_offered(),
             SII_CONTROL | SII_ADDRESS | SII_DATA => self.sii_owner() != Some(side),
-            SM => sm_byte(&self.chip, address)
-                .is_some_and(|(n, offset)| offset <= sm::CONTROL && self.sync_manager(n).is_enabled()),
+            SM => sm_byte(&self.chip, address).is_some_and(|(n, offset)| {
+                offset <= sm::CONTROL && self.sync_manager(n).is_enabled()
+            }),
             _ => false,
         }
     }
