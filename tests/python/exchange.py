@@ -68,7 +68,9 @@ def main() -> None:
 
     streams: list[Stream] = []
     for line in args.lines:
-        ends = [serial.serial_for_url(end, args.baud, timeout=0) for end in line.split(",")]
+        ends = [
+            serial.serial_for_url(end, args.baud, timeout=0) for end in line.split(",")
+        ]
         for source, sink in zip(ends, reversed(ends), strict=True):
             streams.append(Stream(source, sink, payload(len(streams), args.bytes)))
 

@@ -76,7 +76,7 @@ impl Port {
     ) -> Result<Self, PortError> {
         let handle = PortHandle::new(name, settings);
         let kind = match endpoint {
-            Endpoint::Pty(path) => pty::Pty::open(path, settings).map(Kind::Pty),
+            Endpoint::Pty(path) => pty::Pty::open(path, &handle).map(Kind::Pty),
             Endpoint::Serial(path) => serial::Serial::open(path, &handle).map(Kind::Serial),
             Endpoint::Listen(address) => tcp::Listener::open(address).await.map(Kind::Listen),
             Endpoint::Connect(address) => {
@@ -107,7 +107,7 @@ impl Port {
         let inbound = &mut Inbound::new(&mut writer, &self.handle);
         let outbound = &mut Outbound::new(&mut reader, &self.handle);
         let Err(end) = match self.kind {
-            Kind::Pty(pty) => pty.run(inbound, outbound, &self.handle).await,
+            Kind::Pty(pty) => pty.run(inbound, outbound).await,
             Kind::Serial(serial) => serial.run(inbound, outbound, &self.handle).await,
             Kind::Listen(listener) => listener.run(inbound, outbound, &self.handle).await,
             Kind::Connect(dialler) => dialler.run(inbound, outbound, &self.handle).await,

@@ -5,7 +5,9 @@ use std::io;
 use std::os::fd::OwnedFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+use std::time::Duration;
 
+use rustix::event::PollFlags;
 use rustix::fs::{Mode, OFlags};
 use rustix::pty::OpenptFlags;
 use rustix::termios::{self, OptionalActions, QueueSelector};
@@ -16,7 +18,9 @@ use super::clients::{Census, Clients};
 use super::error::Problem;
 use super::stream::{CHUNK, Endless, Inbound, Outbound};
 use super::symlink::Symlink;
-use super::{PortHandle, SerialSettings, sys};
+use super::{PortHandle, sys};
+
+const LEFT_UNREAD: &str = "the pty was closed before they were read";
 
 #[derive(Debug)]
 pub(super) struct Pty {
@@ -26,10 +30,11 @@ pub(super) struct Pty {
     master: AsyncFd<OwnedFd>,
     /// Held so that the master never sees a hang-up, and to clean up after clients.
     slave: OwnedFd,
+    handle: PortHandle,
 }
 
 impl Pty {
-    pub fn open(path: &Path, settings: SerialSettings) -> Result<Self, Problem> {
+    pub fn open(path: &Path, handle: &PortHandle) -> Result<Self, Problem> {
         let master =
             rustix::pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC)?;
         rustix::io::ioctl_fionbio(&master, true)?;
@@ -41,7 +46,7 @@ impl Pty {
 
         let mut modes = termios::tcgetattr(&slave)?;
         modes.make_raw();
-        settings.write_to(&mut modes)?;
+        handle.settings().borrow().write_to(&mut modes)?;
         termios::tcsetattr(&slave, OptionalActions::Now, &modes)?;
 
         let clients = Clients::watch(device)?;
@@ -51,18 +56,26 @@ impl Pty {
             clients,
             master,
             slave,
+            handle: handle.clone(),
         })
     }
 
-    pub async fn run(
-        self,
-        inbound: &mut Inbound<'_>,
-        outbound: &mut Outbound<'_>,
-        handle: &PortHandle,
-    ) -> Endless {
-        tokio::select! {
+    pub async fn run(self, inbound: &mut Inbound<'_>, outbound: &mut Outbound<'_>) -> Endless {
+        let end = tokio::select! {
             end = self.receive(inbound) => end,
-            end = self.send(outbound, handle) => end,
+            end = self.send(outbound) => end,
+        };
+        self.let_client_read().await;
+        end
+    }
+
+    /// Closing the master destroys unread bytes, so a client gets a moment to take them.
+    async fn let_client_read(&self) {
+        for _ in 0..50 {
+            if !sys::reports(&self.slave, PollFlags::IN) {
+                break;
+            }
+            tokio::time::sleep(Duration::from_millis(10)).await;
         }
     }
 
@@ -76,7 +89,7 @@ impl Pty {
         }
     }
 
-    async fn send(&self, outbound: &mut Outbound<'_>, handle: &PortHandle) -> Endless {
+    async fn send(&self, outbound: &mut Outbound<'_>) -> Endless {
         let mut known = Census::default();
         loop {
             let writable = tokio::select! {
@@ -88,16 +101,16 @@ impl Pty {
             };
             let census = self.clients.census();
             if census.last_closes != known.last_closes {
-                self.clean_up(census, handle)?;
+                self.clean_up(census)?;
                 if known.open > 0 && writable.is_none() {
                     // These were waiting for the client that has left to make room.
                     outbound.discard_held(LEFT_UNREAD);
                 }
-                handle.disconnected("the pty was closed");
+                self.handle.disconnected("the pty was closed");
                 known.open = 0;
             }
             if known.open == 0 && census.open > 0 {
-                handle.connected("the pty was opened");
+                self.handle.connected("the pty was opened");
             }
             known = census;
 
@@ -113,9 +126,9 @@ impl Pty {
     }
 
     /// Unlike a real port, a pty keeps unread bytes and the exclusive flag past its last close.
-    fn clean_up(&self, census: Census, handle: &PortHandle) -> io::Result<()> {
+    fn clean_up(&self, census: Census) -> io::Result<()> {
         while let Ok(count @ 1..) = rustix::io::read(&self.slave, &mut [0; CHUNK]) {
-            handle.discard(count, LEFT_UNREAD);
+            self.handle.discard(count, LEFT_UNREAD);
         }
         // In canonical mode, reading leaves an unfinished line.
         termios::tcflush(&self.slave, QueueSelector::IFlush)?;
@@ -126,4 +139,10 @@ impl Pty {
     }
 }
 
-const LEFT_UNREAD: &str = "the pty was closed before they were read";
+impl Drop for Pty {
+    fn drop(&mut self) {
+        // Only the count of unread bytes matters now.
+        let _ = self.clean_up(Census::default());
+        self.handle.report_discarded();
+    }
+}

@@ -2,8 +2,10 @@
 
 use std::convert::Infallible;
 use std::io;
+use std::pin::Pin;
+use std::task::{Context, Poll, Waker};
 
-use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncWrite, AsyncWriteExt, BufReader};
+use tokio::io::{AsyncBufRead, AsyncBufReadExt, AsyncRead, AsyncWrite, AsyncWriteExt, BufReader};
 
 use super::PortHandle;
 
@@ -92,7 +94,7 @@ impl<'a> Outbound<'a> {
     }
 
     pub fn consume(&mut self, count: usize) {
-        self.reader.consume(count);
+        Pin::new(&mut self.reader).consume(count);
     }
 
     pub fn discard_held(&mut self, reason: &str) {
@@ -124,7 +126,14 @@ impl<'a> Outbound<'a> {
 
 impl Drop for Outbound<'_> {
     fn drop(&mut self) {
-        self.discard_held("the port is closing");
+        // Counts what waits in the stream too. The bound is for a stream that never pauses.
+        let mut context = Context::from_waker(Waker::noop());
+        for _ in 0..1024 {
+            match Pin::new(&mut self.reader).poll_fill_buf(&mut context) {
+                Poll::Ready(Ok([_, ..])) => self.discard_held("the port is closing"),
+                _ => break,
+            }
+        }
         self.handle.report_discarded();
     }
 }

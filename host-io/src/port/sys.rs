@@ -1,10 +1,11 @@
-//! The calls that have no safe form in rustix or tokio.
+//! Small system calls, most of which have no safe form in rustix or tokio.
 
 #![allow(unsafe_code)]
 
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 
+use rustix::event::{PollFd, PollFlags, Timespec};
 use tokio::io::unix::AsyncFd;
 
 use super::faults::Faults;
@@ -17,6 +18,12 @@ pub(super) fn register(fd: OwnedFd) -> io::Result<AsyncFd<OwnedFd>> {
 pub(super) fn serial_fd(port: &tokio_serial::SerialStream) -> BorrowedFd<'_> {
     // SAFETY: the port keeps its descriptor open for as long as it is borrowed.
     unsafe { BorrowedFd::borrow_raw(port.as_raw_fd()) }
+}
+
+/// Whether `fd` has this state now, or is broken.
+pub(super) fn reports(fd: impl AsFd, state: PollFlags) -> bool {
+    let mut fds = [PollFd::new(&fd, state)];
+    rustix::event::poll(&mut fds, Some(&Timespec::default())).is_ok_and(|ready| ready > 0)
 }
 
 /// Bytes that a tty has not sent, or that a TCP peer has not acknowledged; 0 if it cannot be told.

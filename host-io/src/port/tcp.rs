@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use std::os::fd::OwnedFd;
 use std::time::Duration;
 
-use rustix::event::{PollFd, PollFlags, Timespec};
+use rustix::event::PollFlags;
 use socket2::{SockRef, TcpKeepalive};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
@@ -98,7 +98,7 @@ impl Listener {
         let mut refused = 0u64;
         loop {
             let other = self.accept(handle).await;
-            if client.reports(PollFlags::RDHUP) {
+            if sys::reports(&client.stream, PollFlags::RDHUP) {
                 *next = Some(other);
                 return std::future::pending().await;
             }
@@ -278,14 +278,8 @@ impl Connection {
         }
     }
 
-    /// Whether the socket has this state now, or is broken.
-    fn reports(&self, state: PollFlags) -> bool {
-        let mut fds = [PollFd::new(&self.stream, state)];
-        rustix::event::poll(&mut fds, Some(&Timespec::default())).is_ok_and(|ready| ready > 0)
-    }
-
     fn is_broken(&self) -> bool {
-        self.reports(PollFlags::HUP)
+        sys::reports(&self.stream, PollFlags::HUP)
     }
 
     /// A peer that has left looks like one that only stopped sending, until bytes are sent to it.

@@ -163,6 +163,28 @@ async fn a_ptys_next_client_gets_no_stale_bytes_and_they_are_counted() {
 }
 
 #[tokio::test]
+async fn closing_a_port_counts_every_byte_that_its_client_had_not_read() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("tty");
+    let port = Port::open(
+        "test",
+        &Endpoint::Pty(path.clone()),
+        SerialSettings::default(),
+    )
+    .await
+    .unwrap();
+    let (handle, _deaf) = (port.handle(), open_tty(&path));
+    let (mut line, stream) = crate::pipe(1, 200_000);
+    assert_eq!(line.write(&[0; 200_000]), 200_000);
+    tokio::select! {
+        _ = port.bridge(stream) => panic!("the stream has not ended"),
+        () = until(|| line.room() > 2048) => {}
+    }
+    assert_eq!(handle.stats().discarded, 200_000);
+    assert!(!path.is_symlink());
+}
+
+#[tokio::test]
 async fn a_pty_stays_connected_until_the_last_of_its_clients_closes() {
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("tty");
