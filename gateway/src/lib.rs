@@ -26,6 +26,9 @@
 //! ```
 
 mod bus;
+pub mod config;
+mod ports;
+mod service;
 
 pub use bus::{
     Address, Bus, BusStats, Channel, ChannelHandle, ChannelRequest, ChannelStats, CycleError,
@@ -33,3 +36,4 @@ pub use bus::{
     Wire, choose_cycle,
 };
 pub use serial_engine::{Frame, LineSettings, Mode, Parity, Settings, Status};
+pub use service::{Service, ServiceError};

@@ -1,0 +1,86 @@
+//! The host's side of the gateway: each channel's endpoint, and what is spoken on it.
+
+use std::time::Duration;
+
+use host_io::{PortError, SerialSettings};
+use serial_engine::{LineSettings, Parity};
+use tokio::task::JoinSet;
+
+use crate::Channel;
+use crate::config::{self, Protocol};
+
+/// How long clients get, at a stop, to take the bytes that were received before it.
+const LAST_DELIVERY: Duration = Duration::from_secs(1);
+
+/// An endpoint that is open, and waits for its channel.
+#[derive(Debug)]
+pub(crate) struct OpenPort {
+    /// As configured, but with the TCP port that `listen:0` was given.
+    pub config: config::Port,
+    port: host_io::Port,
+}
+
+impl OpenPort {
+    /// Opens them all at once, so that servers that do not answer cost one timeout in all.
+    pub async fn open_all(ports: &[config::Port]) -> Result<Vec<Self>, PortError> {
+        futures_util::future::join_all(ports.iter().map(Self::open))
+            .await
+            .into_iter()
+            .collect()
+    }
+
+    async fn open(config: &config::Port) -> Result<Self, PortError> {
+        let settings = tty_settings(config.settings.line);
+        let port = host_io::Port::open(&config.name, &config.endpoint, settings).await?;
+        let mut config = config.clone();
+        if let (host_io::Endpoint::Listen(address), Some(bound)) =
+            (&mut config.endpoint, port.local_addr())
+        {
+            address.port = bound.port();
+        }
+        Ok(Self { config, port })
+    }
+}
+
+/// A pty or serial port runs with its channel's speed and frame.
+fn tty_settings(line: LineSettings) -> SerialSettings {
+    SerialSettings {
+        baud: line.baud,
+        data_bits: line.frame.data_bits(),
+        parity: match line.frame.parity() {
+            Parity::None => host_io::Parity::None,
+            Parity::Even => host_io::Parity::Even,
+            Parity::Odd => host_io::Parity::Odd,
+        },
+        stop_bits: line.frame.stop_bits(),
+    }
+}
+
+/// The tasks that carry bytes between channels and endpoints. One that fails harms no other.
+#[derive(Debug, Default)]
+pub(crate) struct Bridges(JoinSet<()>);
+
+impl Bridges {
+    pub fn add(&mut self, OpenPort { config, port }: OpenPort, channel: Channel) {
+        self.0.spawn(async move {
+            let outcome = match config.protocol {
+                Protocol::Raw => port.bridge(channel).await,
+            };
+            if let Err(error) = outcome {
+                tracing::error!(
+                    "{}: {} has failed, and is closed: {error}",
+                    config.name,
+                    config.endpoint
+                );
+            }
+        });
+    }
+
+    /// Closes every endpoint. The bus must have stopped, which is what ends each channel.
+    pub async fn close(mut self) {
+        let finished = async { while self.0.join_next().await.is_some() {} };
+        if tokio::time::timeout(LAST_DELIVERY, finished).await.is_err() {
+            self.0.shutdown().await;
+        }
+    }
+}

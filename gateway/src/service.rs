@@ -1,0 +1,188 @@
+//! The whole gateway: a bus, and an endpoint for each of its channels.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use host_io::{Capture, Endpoint, PortError};
+use rustix::fs::Access;
+
+use crate::config::{Config, Port};
+use crate::ports::{Bridges, OpenPort};
+use crate::{Address, Bus, Channel, Device, Error, Options, Wire};
+
+/// Why a [`Service`] did not start, or stopped. The message says what to do.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ServiceError {
+    /// The interface, the wire or a terminal failed.
+    #[error(transparent)]
+    Bus(#[from] Error),
+    /// An endpoint cannot be opened.
+    #[error(transparent)]
+    Port(#[from] PortError),
+    /// The wire has devices, but no serial terminal.
+    #[error(
+        "none of the {devices} devices on the wire is a supported serial terminal; check the interface, and the terminals' cables and power"
+    )]
+    NoTerminals {
+        /// How many devices answered.
+        devices: usize,
+    },
+    /// No directory for the ptys' symlinks can be written to.
+    #[error(
+        "there is no directory for the ptys; set XDG_RUNTIME_DIR to one that this user can write to"
+    )]
+    NoPtyDirectory,
+}
+
+impl ServiceError {
+    /// Whether the configuration is wrong in itself, whatever state the wire is in.
+    pub fn is_configuration(&self) -> bool {
+        matches!(self, Self::Bus(error) if error.is_configuration())
+    }
+}
+
+/// A gateway that is ready: every endpoint is open, and every channel is in Op and initialised.
+///
+/// It runs on the tokio runtime that started it, and displays as one line that lists its ports.
+///
+/// ```no_run
+/// # async fn example() -> Result<(), Box<dyn std::error::Error>> {
+/// let config = gateway::config::Config::load("gateway.toml")?;
+/// let stop = host_io::program::stop_signal()?;
+/// let service = gateway::Service::start(&config, None).await?;
+/// println!("ready: {service}");
+/// service.run_until(stop).await?;
+/// # Ok(()) }
+/// ```
+#[derive(Debug)]
+pub struct Service {
+    bus: Bus,
+    bridges: Bridges,
+    ports: Vec<Port>,
+}
+
+impl Service {
+    /// Serves the ports of `config`. Dropping the future ends the attempt, and closes them.
+    pub async fn start(config: &Config, capture: Option<Capture>) -> Result<Self, ServiceError> {
+        Self::start_on(Wire::open(&config.interface)?, config, capture).await
+    }
+
+    /// Like [`Service::start`], on `wire` instead of the configured interface.
+    pub async fn start_on(
+        wire: impl Into<Wire>,
+        config: &Config,
+        capture: Option<Capture>,
+    ) -> Result<Self, ServiceError> {
+        // First, so that a mistake in an endpoint leaves the terminals untouched.
+        let open = OpenPort::open_all(&config.ports).await?;
+        let options = Options::default()
+            .with_cycle(config.cycle)
+            .with_capture(capture);
+        let requests = config.ports.iter().map(Port::request).collect();
+        let (bus, channels) = Bus::start(wire, options, requests).await?;
+        Ok(Self::bridge(bus, open, channels))
+    }
+
+    /// Gives every channel on `interface` a pty, with the terminal's factory settings.
+    ///
+    /// Channel 1 of the terminal at position 2 is `ecat-gateway/INTERFACE/t2-ch1`, in the first of
+    /// `$XDG_RUNTIME_DIR`, `/run` and `~/.cache` that can be written to.
+    pub async fn discover(interface: &str, capture: Option<Capture>) -> Result<Self, ServiceError> {
+        let wire = Wire::open(interface)?;
+        let directory = pty_directory(interface).ok_or(ServiceError::NoPtyDirectory)?;
+        let scan = Bus::scan(wire, Options::default().with_capture(capture)).await?;
+        let ports = pty_for_each_channel(scan.devices(), &directory);
+        if ports.is_empty() {
+            return Err(ServiceError::NoTerminals {
+                devices: scan.devices().len(),
+            });
+        }
+        let open = OpenPort::open_all(&ports).await?;
+        let (bus, channels) = scan
+            .start(ports.iter().map(Port::request).collect())
+            .await?;
+        Ok(Self::bridge(bus, open, channels))
+    }
+
+    fn bridge(bus: Bus, open: Vec<OpenPort>, channels: Vec<Channel>) -> Self {
+        let ports: Vec<_> = open.iter().map(|port| port.config.clone()).collect();
+        for Port {
+            name,
+            terminal,
+            channel,
+            settings,
+            endpoint,
+            ..
+        } in &ports
+        {
+            tracing::info!(
+                "{name}: channel {channel} at {terminal}, {}, on {endpoint}",
+                settings.line
+            );
+        }
+        let mut bridges = Bridges::default();
+        for (port, channel) in open.into_iter().zip(channels) {
+            bridges.add(port, channel);
+        }
+        Self {
+            bus,
+            bridges,
+            ports,
+        }
+    }
+
+    /// The ports that are served. A `listen:0` endpoint shows the TCP port that it was given.
+    pub fn ports(&self) -> &[Port] {
+        &self.ports
+    }
+
+    /// The bus, for its devices and counters.
+    pub fn bus(&self) -> &Bus {
+        &self.bus
+    }
+
+    /// Serves until `stop` completes or the link is gone. It then stops the bus and closes the
+    /// endpoints. Bytes that were still on their way are logged.
+    pub async fn run_until(self, stop: impl Future<Output = ()>) -> Result<(), ServiceError> {
+        tokio::select! {
+            () = stop => {}
+            () = self.bus.failed() => {}
+        }
+        let outcome = self.bus.stop().await;
+        self.bridges.close().await;
+        Ok(outcome?)
+    }
+}
+
+impl fmt::Display for Service {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "cycle {:?}", self.bus.cycle())?;
+        self.ports
+            .iter()
+            .try_for_each(|port| write!(f, ", {} on {}", port.name, port.endpoint))
+    }
+}
+
+/// Never a shared directory such as `/tmp`, where another user could redirect the symlinks.
+fn pty_directory(interface: &str) -> Option<PathBuf> {
+    let writable =
+        |base: &PathBuf| base.is_absolute() && rustix::fs::access(base, Access::WRITE_OK).is_ok();
+    let runtime = std::env::var_os("XDG_RUNTIME_DIR").map(PathBuf::from);
+    let base = runtime.into_iter().chain(["/run".into()]).find(writable);
+    let base = base.or_else(|| Some(std::env::home_dir().filter(writable)?.join(".cache")))?;
+    Some(base.join("ecat-gateway").join(interface))
+}
+
+fn pty_for_each_channel(devices: &[Device], directory: &Path) -> Vec<Port> {
+    let port = |position: u16, channel: u8| {
+        let name = format!("t{position}-ch{channel}");
+        let endpoint = Endpoint::Pty(directory.join(&name));
+        Port::new(name, Address::Position(position), channel, endpoint)
+    };
+    let ports_of = |device: &Device| {
+        let position = device.position;
+        (1..=device.channels).map(move |channel| port(position, channel))
+    };
+    devices.iter().flat_map(ports_of).collect()
+}
