@@ -3,7 +3,6 @@
 #[cfg(test)]
 mod tests;
 
-use std::ops::RangeInclusive;
 use std::path::Path;
 use std::time::Duration;
 
@@ -11,7 +10,7 @@ use host_io::Endpoint;
 use host_io::config::{Endpoints, Error, File, Table, Value};
 use serial_engine::{LineSettings, Mode, RS02, Settings};
 
-use crate::{Address, ChannelRequest};
+use crate::{Address, ChannelRequest, CycleError, MAX_CYCLE, MIN_CYCLE, choose_cycle};
 
 const KEYS: &[&str] = &["interface", "cycle", "port"];
 const PORT_KEYS: &[&str] = &[
@@ -28,8 +27,6 @@ const PORT_KEYS: &[&str] = &[
     "protocol",
 ];
 
-/// From a terminal's shortest cycle to half the time after which its watchdog trips.
-const CYCLES: RangeInclusive<Duration> = Duration::from_micros(100)..=Duration::from_millis(50);
 const MAX_PORTS: usize = 1024;
 const MAX_NAME_CHARS: usize = 256;
 
@@ -103,7 +100,7 @@ impl Config {
         let root = file.root(KEYS)?;
         let tables = root.tables("port", PORT_KEYS)?;
         let interface = interface(root.require("interface")?)?;
-        let cycle = root.optional("cycle", |value| value.duration(CYCLES))?;
+        let cycle = root.optional("cycle", |value| value.duration(MIN_CYCLE..=MAX_CYCLE))?;
         if tables.is_empty() {
             return Err(root.error("no port is configured; add a [[port]] for each channel"));
         }
@@ -120,11 +117,22 @@ impl Config {
             }
             ports.push(port);
         }
-        Ok(Self {
+        let config = Self {
             interface,
             cycle,
             ports,
-        })
+        };
+        match (config.cycle_time(), root.get("cycle")) {
+            (Ok(_), _) => Ok(config),
+            (Err(error), Some(cycle)) => Err(cycle.error(error)),
+            (Err(error), None) => Err(root.error(error)),
+        }
+    }
+
+    /// The cycle that the bus will run at, or why the fixed one cannot carry the ports.
+    pub fn cycle_time(&self) -> Result<Duration, CycleError> {
+        let lines = (self.ports.iter()).map(|port| (port.name.as_str(), port.settings.line));
+        choose_cycle(lines, self.cycle)
     }
 }
 

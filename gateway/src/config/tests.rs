@@ -66,8 +66,9 @@ fn each_mistake_names_its_line_and_what_is_allowed() {
         (
             format!("cycle = '50us'\n{PORT}"),
             2,
-            "\"100us\" to \"50ms\"",
+            "\"100us\" to \"20ms\"",
         ),
+        (format!("cycle = '1ms'\n{PORT}baud = 230400"), 2, "694us"),
         (changed("terminal = 2", ""), 2, "or `alias`"),
         (changed("terminal = 2", "alias = 0"), 4, "1 to 65535"),
         (changed("terminal", "termnial"), 4, "mean `terminal`"),

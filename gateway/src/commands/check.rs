@@ -1,0 +1,77 @@
+//! `ecat-gateway check`.
+
+use std::path::PathBuf;
+
+use gateway::Address;
+use gateway::config::{Config, Port, mode_name};
+use host_io::config::format_duration;
+use host_io::program;
+use serde_json::json;
+
+/// Checks a configuration and prints it as understood, without opening anything that it names
+#[derive(clap::Args)]
+pub struct Args {
+    /// The configuration file
+    #[arg(long, value_name = "FILE")]
+    config: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Args) -> anyhow::Result<()> {
+    let config = Config::load(&args.config)?;
+    let cycle = config.cycle_time()?;
+    if args.json {
+        let report = json!({
+            "interface": config.interface,
+            "cycle_ns": cycle.as_nanos(),
+            "ports": config.ports.iter().map(as_json).collect::<Vec<_>>(),
+        });
+        return program::print(format_args!("{report:#}"));
+    }
+    let (interface, cycle) = (&config.interface, format_duration(cycle));
+    program::print(format_args!("interface {interface}, cycle {cycle}"))?;
+    config
+        .ports
+        .iter()
+        .map(as_text)
+        .try_for_each(program::print)
+}
+
+fn as_json(port: &Port) -> serde_json::Value {
+    let (terminal, alias) = match port.terminal {
+        Address::Position(position) => (Some(position), None),
+        Address::Alias(alias) => (None, Some(alias)),
+    };
+    json!({
+        "name": port.name,
+        "terminal": terminal,
+        "alias": alias,
+        "channel": port.channel,
+        "mode": mode_name(port.settings.line.mode),
+        "baud": port.settings.line.baud,
+        "frame": port.settings.line.frame.to_string(),
+        "termination": port.settings.termination,
+        "rate_optimisation": port.settings.optimise,
+        "endpoint": port.endpoint.to_string(),
+        "protocol": port.protocol.name(),
+    })
+}
+
+fn as_text(port: &Port) -> String {
+    let switch = |on| if on { "on" } else { "off" };
+    format!(
+        "port {}: channel {} of the terminal at {}\n  \
+         line      {}, termination {}, rate optimisation {}\n  \
+         endpoint  {} ({})",
+        port.name,
+        port.channel,
+        port.terminal,
+        port.settings.line,
+        switch(port.settings.termination),
+        switch(port.settings.optimise),
+        port.endpoint,
+        port.protocol.name(),
+    )
+}

@@ -1,0 +1,53 @@
+//! `ecat-gateway run`.
+
+use std::path::PathBuf;
+use std::pin::pin;
+
+use gateway::config::Config;
+use gateway::{Service, ServiceError};
+use host_io::Capture;
+use host_io::program::{self, UsageError};
+
+/// Bridges the terminals' channels to their endpoints, until SIGINT or SIGTERM
+#[derive(clap::Args)]
+pub struct Args {
+    /// The configuration file
+    #[arg(long, value_name = "FILE", required_unless_present = "interface")]
+    config: Option<PathBuf>,
+    /// The network interface, in place of the file's. Without a file, every channel gets a pty
+    #[arg(long, value_name = "IF")]
+    interface: Option<String>,
+    /// Record the frames of both directions, for Wireshark
+    #[arg(long, value_name = "FILE")]
+    pcap: Option<PathBuf>,
+}
+
+pub async fn run(args: Args) -> anyhow::Result<()> {
+    let mut stop = pin!(program::stop_signal()?);
+    let config = args.config.map(Config::load).transpose()?;
+    let capture = args.pcap.map(Capture::create).transpose()?;
+    let start = async {
+        match config {
+            Some(mut config) => {
+                config.interface = args.interface.unwrap_or(config.interface);
+                Service::start(&config, capture).await
+            }
+            None => Service::discover(&args.interface.unwrap_or_default(), capture).await,
+        }
+    };
+    let service = tokio::select! {
+        started = start => started.map_err(classify)?,
+        () = &mut stop => return Ok(()),
+    };
+    program::ready(&service);
+    Ok(service.run_until(stop).await?)
+}
+
+/// Some mistakes in a configuration show only on the wire. They are exit code 2 all the same.
+fn classify(error: ServiceError) -> anyhow::Error {
+    if error.is_configuration() {
+        UsageError(error.to_string()).into()
+    } else {
+        error.into()
+    }
+}
