@@ -1,0 +1,40 @@
+//! The HCFA HCQX-RS02-D4. `docs/rs02.md` tells its manual's facts from our rulings.
+
+mod dictionary;
+mod firmware;
+
+use crate::Device;
+use crate::line::Wiring;
+use firmware::Firmware;
+
+/// The HCFA HCQX-RS02-D4, a serial terminal with two channels.
+#[derive(Debug, Default)]
+pub struct Rs02 {
+    alias: u16,
+    wirings: [Wiring; 2],
+}
+
+impl Rs02 {
+    /// A terminal with its factory settings, and a loopback plug on each channel.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Gives it a station alias.
+    #[must_use]
+    pub fn alias(self, alias: u16) -> Self {
+        Self { alias, ..self }
+    }
+
+    /// Wires its two channels.
+    #[must_use]
+    pub fn wire(self, ch1: Wiring, ch2: Wiring) -> Self {
+        Self { wirings: [ch1, ch2], ..self }
+    }
+}
+
+impl From<Rs02> for Device {
+    fn from(rs02: Rs02) -> Self {
+        Self::new(Firmware::new(rs02.wirings)).alias(rs02.alias)
+    }
+}

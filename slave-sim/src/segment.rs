@@ -1,0 +1,170 @@
+//! Devices in a line, and the clock that they share.
+
+use serial_engine::Nanos;
+
+use crate::chain::{Chain, FrameFault};
+use crate::device::Firmware;
+use crate::esc::Esc;
+use crate::{Device, Model};
+
+const NEVER: Nanos = Nanos::MAX;
+
+/// A segment cannot take another device.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("a segment holds at most {} devices", Segment::MAX_DEVICES)]
+#[non_exhaustive]
+pub struct SegmentFull;
+
+/// What has become of the frames that reached a segment.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Counters {
+    /// EtherCAT frames that passed through the devices.
+    pub frames: u64,
+    /// EtherCAT frames that were truncated or garbled, and so destroyed.
+    pub malformed: u64,
+    /// Frames of other protocols.
+    pub foreign: u64,
+}
+
+/// Devices in wire order. It does no I/O and reads no clock: the caller brings frames and the
+/// time, so the same segment runs in virtual time or behind a socket.
+///
+/// Firmware runs between frames, so no answer shows in the frame that asked for it.
+#[derive(Default)]
+pub struct Segment {
+    chain: Chain,
+    firmware: Vec<Option<Box<dyn Firmware>>>,
+    /// When each device next needs to run without an event.
+    deadlines: Vec<Nanos>,
+    /// No deadline lies before this.
+    earliest: Nanos,
+    /// Whether a frame has passed since firmware last ran.
+    unsettled: bool,
+    now: Nanos,
+    counters: Counters,
+}
+
+impl Segment {
+    /// The most devices in a segment: as many as a position address can count.
+    pub const MAX_DEVICES: usize = 0xFFFF;
+
+    /// A segment with no devices, at time 0.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Plugs a device into the end of the line and powers it up. Returns its position.
+    pub fn push(&mut self, device: impl Into<Device>) -> Result<usize, SegmentFull> {
+        if self.len() == Self::MAX_DEVICES {
+            return Err(SegmentFull);
+        }
+        let Device { chip, eeprom, firmware } = device.into();
+        let position = self.chain.push(Esc::new(chip, eeprom));
+        self.firmware.push(firmware);
+        self.deadlines.push(NEVER);
+        self.run(position);
+        Ok(position)
+    }
+
+    /// The number of devices.
+    pub fn len(&self) -> usize {
+        self.chain.len()
+    }
+
+    /// Whether there is no device.
+    pub fn is_empty(&self) -> bool {
+        self.chain.is_empty()
+    }
+
+    /// The segment's time.
+    pub fn now(&self) -> Nanos {
+        self.now
+    }
+
+    /// What has become of the frames so far.
+    pub fn counters(&self) -> Counters {
+        self.counters
+    }
+
+    /// Passes an Ethernet frame through the devices, turning it into their reply. Returns whether
+    /// the frame comes back.
+    pub fn process_frame(&mut self, frame: &mut [u8]) -> bool {
+        self.settle();
+        self.unsettled = true;
+        let result = self.chain.process_frame(self.now, frame);
+        match result {
+            Ok(()) => self.counters.frames += 1,
+            Err(FrameFault::NotEtherCat) => self.counters.foreign += 1,
+            Err(FrameFault::Damaged(_)) => self.counters.malformed += 1,
+            Err(FrameFault::Lost) => {}
+        }
+        result.is_ok()
+    }
+
+    /// Lets firmware answer the last frame, then runs the clock on to `now`. It never runs back.
+    pub fn advance_to(&mut self, now: Nanos) {
+        self.settle();
+        self.now = self.now.max(now);
+        if self.earliest > self.now {
+            return;
+        }
+        self.earliest = NEVER;
+        for position in 0..self.len() {
+            if self.deadlines[position] <= self.now {
+                self.run(position);
+            }
+            self.earliest = self.earliest.min(self.deadlines[position]);
+        }
+    }
+
+    /// The time by which [`advance_to`](Self::advance_to) should next be called, if there is one.
+    pub fn next_deadline(&self) -> Option<Nanos> {
+        if self.unsettled { Some(self.now) } else { (self.earliest != NEVER).then_some(self.earliest) }
+    }
+
+    /// Has the device at `position` run at the next [`advance_to`](Self::advance_to), because
+    /// something outside the segment has changed its lines.
+    pub fn wake(&mut self, position: usize) {
+        if let Some(deadline) = self.deadlines.get_mut(position) {
+            *deadline = self.now;
+            self.earliest = self.earliest.min(self.now);
+        }
+    }
+
+    /// The model at `position`, if it is an `M`: the place to set its inputs and see its outputs.
+    pub fn model<M: Model>(&mut self, position: usize) -> Option<&mut M> {
+        self.settle();
+        self.wake(position);
+        self.firmware.get_mut(position)?.as_mut()?.model().downcast_mut()
+    }
+
+    fn settle(&mut self) {
+        self.unsettled = false;
+        while let Some(position) = self.chain.pop_raised() {
+            self.run(position);
+        }
+    }
+
+    fn run(&mut self, position: usize) {
+        let esc = self.chain.esc_mut(position);
+        let mut run_at = |esc: &mut Esc, time| {
+            esc.advance_to(time);
+            self.firmware[position].as_mut().and_then(|firmware| firmware.run(esc, time))
+        };
+        // The watchdog stops the device at its own time, however far the clock has jumped.
+        if let Some(expiry) = esc.deadline().filter(|&expiry| expiry < self.now) {
+            run_at(esc, expiry);
+        }
+        let deadlines = [run_at(esc, self.now), esc.deadline()];
+        self.deadlines[position] = deadlines.into_iter().flatten().fold(NEVER, Nanos::min);
+        self.earliest = self.earliest.min(self.deadlines[position]);
+    }
+}
+
+impl std::fmt::Debug for Segment {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut debug = f.debug_struct("Segment");
+        debug.field("devices", &self.len()).field("now", &self.now).finish_non_exhaustive()
+    }
+}
