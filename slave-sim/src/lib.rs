@@ -1,6 +1,16 @@
 //! A simulated EtherCAT segment with serial terminals.
+//!
+//! A [`Segment`] is a line of [`Device`]s. Each is a software chip with firmware behind it: one of
+//! the built-in [`devices`], or a [`Model`] of your own. A terminal's channels are wired to serial
+//! [`line`](mod@line)s. The segment does no I/O, so it runs in virtual time or in real time.
 
 pub mod chain;
 pub mod config;
+mod device;
+pub mod devices;
 pub mod esc;
 pub mod line;
+mod segment;
+
+pub use device::{Device, Model};
+pub use segment::{Counters, Segment, SegmentFull};

@@ -59,7 +59,11 @@ impl Segment {
         if self.len() == Self::MAX_DEVICES {
             return Err(SegmentFull);
         }
-        let Device { chip, eeprom, firmware } = device.into();
+        let Device {
+            chip,
+            eeprom,
+            firmware,
+        } = device.into();
         let position = self.chain.push(Esc::new(chip, eeprom));
         self.firmware.push(firmware);
         self.deadlines.push(NEVER);
@@ -120,7 +124,11 @@ impl Segment {
 
     /// The time by which [`advance_to`](Self::advance_to) should next be called, if there is one.
     pub fn next_deadline(&self) -> Option<Nanos> {
-        if self.unsettled { Some(self.now) } else { (self.earliest != NEVER).then_some(self.earliest) }
+        if self.unsettled {
+            Some(self.now)
+        } else {
+            (self.earliest != NEVER).then_some(self.earliest)
+        }
     }
 
     /// Has the device at `position` run at the next [`advance_to`](Self::advance_to), because
@@ -136,7 +144,11 @@ impl Segment {
     pub fn model<M: Model>(&mut self, position: usize) -> Option<&mut M> {
         self.settle();
         self.wake(position);
-        self.firmware.get_mut(position)?.as_mut()?.model().downcast_mut()
+        self.firmware
+            .get_mut(position)?
+            .as_mut()?
+            .model()
+            .downcast_mut()
     }
 
     fn settle(&mut self) {
@@ -150,7 +162,9 @@ impl Segment {
         let esc = self.chain.esc_mut(position);
         let mut run_at = |esc: &mut Esc, time| {
             esc.advance_to(time);
-            self.firmware[position].as_mut().and_then(|firmware| firmware.run(esc, time))
+            self.firmware[position]
+                .as_mut()
+                .and_then(|firmware| firmware.run(esc, time))
         };
         // The watchdog stops the device at its own time, however far the clock has jumped.
         if let Some(expiry) = esc.deadline().filter(|&expiry| expiry < self.now) {
@@ -165,6 +179,9 @@ impl Segment {
 impl std::fmt::Debug for Segment {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let mut debug = f.debug_struct("Segment");
-        debug.field("devices", &self.len()).field("now", &self.now).finish_non_exhaustive()
+        debug
+            .field("devices", &self.len())
+            .field("now", &self.now)
+            .finish_non_exhaustive()
     }
 }
