@@ -63,7 +63,7 @@ pub const fn mapping<const N: usize>(index: u16, entries: &[Entry<'_>; N]) -> [E
 }
 
 /// The entries of 0x1C32 or 0x1C33 for a device that runs free or on a SyncManager's event.
-/// Times are in nanoseconds. The padding gives complete access the layout that Beckhoff uses.
+/// Times are in nanoseconds. In a complete access, padding keeps the entries at their usual offsets.
 pub const fn sync_parameters(mode: u16, cycle: u32, shortest_cycle: u32) -> [Entry<'static>; 14] {
     [
         Entry::u16(0x01, "Synchronization Type")
