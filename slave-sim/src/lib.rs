@@ -11,6 +11,7 @@ pub mod devices;
 pub mod esc;
 pub mod line;
 mod segment;
+pub mod serve;
 
 pub use device::{Device, Model};
 pub use segment::{Counters, Segment, SegmentFull};

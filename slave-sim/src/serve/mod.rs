@@ -1,0 +1,11 @@
+//! The real-time shell: a [`Server`] answers a link's frames from a segment, and an
+//! [`EndpointPeer`] wires one of its channels to a pty, a serial port or TCP.
+
+mod endpoint;
+mod server;
+#[cfg(test)]
+mod tests;
+mod worker;
+
+pub use endpoint::{EndpointMonitor, EndpointPeer};
+pub use server::{LinkCounters, ServeError, Server, ServerHandle};

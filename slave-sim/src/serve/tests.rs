@@ -1,0 +1,127 @@
+use std::time::{Duration, Instant};
+
+use host_io::{Capture, Link, MAX_FRAME};
+
+use super::*;
+use crate::Segment;
+use crate::devices::Rs02;
+use crate::line::{FarEnd, Wiring};
+
+const LIMIT: Duration = Duration::from_secs(30);
+
+/// Where the working counter of [`broadcast_read`] lies.
+const WORKING_COUNTER: usize = 28;
+
+fn broadcast_read() -> Vec<u8> {
+    let mut frame = vec![0xFF; 6];
+    frame.extend([0; 6]);
+    frame.extend([0x88, 0xA4, 14, 0x10, 7, 0, 0, 0, 0, 0, 2, 0]);
+    frame.resize(60, 0);
+    frame
+}
+
+fn two_terminals() -> Segment {
+    let mut segment = Segment::new();
+    segment.push(Rs02::new()).unwrap();
+    segment.push(Rs02::new()).unwrap();
+    segment
+}
+
+fn count_devices(master: &Link) -> u8 {
+    master.send(&broadcast_read()).unwrap();
+    master.wait(Some(Instant::now() + LIMIT)).unwrap();
+    let mut reply = [0; MAX_FRAME];
+    master.try_recv(&mut reply).unwrap().expect("a reply");
+    reply[WORKING_COUNTER]
+}
+
+fn until(mut condition: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !condition() {
+        assert!(start.elapsed() < LIMIT, "gave up waiting");
+        std::thread::sleep(Duration::from_millis(1));
+    }
+}
+
+#[test]
+fn frames_are_answered_and_recorded_both_ways() {
+    for busy_poll in [false, true] {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let (master, link) = Link::pair().unwrap();
+        let server = Server::new(link)
+            .busy_poll(busy_poll)
+            .capture(Capture::create(file.path()).unwrap());
+        let server = server.spawn(two_terminals()).unwrap();
+        assert_eq!(count_devices(&master), 2);
+        assert_eq!(server.stop().unwrap().counters().frames, 1);
+
+        let capture = std::fs::read(file.path()).unwrap();
+        let frames = (0..capture.len() - 60).map(|at| &capture[at..at + 60]);
+        let frames = frames.filter(|frame| frame[12..17] == broadcast_read()[12..17]);
+        assert_eq!(
+            frames
+                .map(|frame| frame[WORKING_COUNTER])
+                .collect::<Vec<_>>(),
+            [0, 2]
+        );
+    }
+}
+
+#[test]
+fn bad_frames_are_counted_and_the_next_is_answered() {
+    let (master, link) = Link::pair().unwrap();
+    let server = Server::new(link).spawn(two_terminals()).unwrap();
+    master.send(&broadcast_read()[..20]).unwrap();
+    master.send(&[0; MAX_FRAME + 1]).unwrap();
+    assert_eq!(count_devices(&master), 2);
+    assert_eq!(
+        server.with(|segment| segment.counters().malformed).unwrap(),
+        1
+    );
+    assert_eq!(
+        server.link_counters().unwrap(),
+        LinkCounters {
+            received: 2,
+            returned: 1,
+            errors: 1
+        }
+    );
+}
+
+#[test]
+fn the_segment_can_be_reached_after_its_link_has_gone() {
+    let (master, link) = Link::pair().unwrap();
+    let server = Server::new(link).spawn(two_terminals()).unwrap();
+    drop(master);
+    until(|| server.link_counters().unwrap().errors > 0);
+    assert_eq!(server.stop().unwrap().len(), 2);
+}
+
+#[test]
+fn a_peer_wakes_its_device_without_any_frame() {
+    let (_master, link) = Link::pair().unwrap();
+    let (server, far, mut segment) = (Server::new(link), FarEnd::new(), two_terminals());
+    let position = segment
+        .push(Rs02::new().wire(far.wiring(), Wiring::Loopback))
+        .unwrap();
+    far.wake_on_send(server.waker(position));
+    let server = server.spawn(segment).unwrap();
+    for _ in 0..2 {
+        far.send(b"hello");
+        until(|| far.unsent() == 0);
+        until(|| {
+            server
+                .with(|segment| segment.next_deadline().is_none())
+                .unwrap()
+        });
+    }
+}
+
+#[test]
+fn a_panic_on_the_thread_is_an_error_and_not_a_hang() {
+    let (_master, link) = Link::pair().unwrap();
+    let server = Server::new(link).spawn(Segment::new()).unwrap();
+    assert!(server.with::<()>(|_| panic!("on purpose")).is_err());
+    assert!(server.link_counters().is_err());
+    assert!(matches!(server.stop(), Err(ServeError::Panicked)));
+}

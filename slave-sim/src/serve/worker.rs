@@ -1,0 +1,139 @@
+//! The loop of the thread that serves a segment.
+
+use std::sync::mpsc::Receiver;
+use std::time::{Duration, Instant};
+
+use host_io::{Capture, CaptureError, Link, LinkError, MAX_FRAME};
+use serial_engine::Nanos;
+
+use super::LinkCounters;
+use crate::Segment;
+
+/// Without frames, the segment runs at most this often. Lines are computed from timestamps, so
+/// this only batches the bytes of a fast line, instead of waking for each one.
+const TICK: Nanos = 1_000_000;
+
+/// The pause after a lasting link error, which would otherwise end every wait at once.
+const BACK_OFF: Duration = Duration::from_millis(20);
+
+pub(super) type Job = Box<dyn FnOnce(&mut Worker) + Send>;
+
+pub(super) struct Worker {
+    segment: Segment,
+    link: Link,
+    capture: Option<Capture>,
+    busy_poll: bool,
+    counters: LinkCounters,
+    /// One moment, on the host's clock and on the segment's.
+    origin: (Instant, Nanos),
+    running: bool,
+}
+
+impl Worker {
+    pub fn new(segment: Segment, link: Link, capture: Option<Capture>, busy_poll: bool) -> Self {
+        let origin = (Instant::now(), segment.now());
+        Self {
+            segment,
+            link,
+            capture,
+            busy_poll,
+            counters: LinkCounters::default(),
+            origin,
+            running: true,
+        }
+    }
+
+    pub fn segment(&mut self) -> &mut Segment {
+        &mut self.segment
+    }
+
+    pub fn counters(&self) -> LinkCounters {
+        self.counters
+    }
+
+    pub fn stop(&mut self) {
+        self.running = false;
+    }
+
+    pub fn run(mut self, jobs: &Receiver<Job>) -> Result<Segment, CaptureError> {
+        let mut frame = [0; MAX_FRAME];
+        while self.running {
+            let job = match self.serve_frame(&mut frame) {
+                Err(error) if !self.survive(&error) => jobs.recv_timeout(BACK_OFF).ok(),
+                _ => jobs.try_recv().ok(),
+            };
+            self.advance();
+            if let Some(job) = job {
+                job(&mut self);
+                self.advance();
+                // Other jobs may have shared this one's wake-up, so look again before sleeping.
+                continue;
+            }
+            if let Err(error) = self.wait()
+                && !self.survive(&error)
+            {
+                std::thread::sleep(BACK_OFF);
+            }
+        }
+        self.capture.map(Capture::finish).transpose()?;
+        Ok(self.segment)
+    }
+
+    fn now(&self) -> Nanos {
+        let elapsed = Nanos::try_from(self.origin.0.elapsed().as_nanos()).unwrap_or(Nanos::MAX);
+        self.origin.1.saturating_add(elapsed)
+    }
+
+    fn advance(&mut self) {
+        self.segment.advance_to(self.now());
+    }
+
+    fn serve_frame(&mut self, buffer: &mut [u8]) -> Result<(), LinkError> {
+        let Some(length) = self.link.try_recv(buffer)? else {
+            return Ok(());
+        };
+        let frame = &mut buffer[..length];
+        self.counters.received += 1;
+        self.record(frame);
+        // After a sleep the segment's clock is behind, and the frame would be dated in the past.
+        if self.now().saturating_sub(self.segment.now()) > TICK {
+            self.advance();
+        }
+        if self.segment.process_frame(frame) {
+            self.link.send(frame)?;
+            self.counters.returned += 1;
+            self.record(frame);
+        }
+        Ok(())
+    }
+
+    fn record(&mut self, frame: &[u8]) {
+        if let Some(capture) = &mut self.capture {
+            capture.record(frame);
+        }
+    }
+
+    fn wait(&self) -> Result<(), LinkError> {
+        if self.busy_poll {
+            std::hint::spin_loop();
+            return Ok(());
+        }
+        let deadline = self.segment.next_deadline().and_then(|deadline| {
+            let at = deadline.max(self.segment.now().saturating_add(TICK));
+            self.origin
+                .0
+                .checked_add(Duration::from_nanos(at - self.origin.1))
+        });
+        self.link.wait(deadline).map(drop)
+    }
+
+    /// Counts `error`, and returns whether the link can be tried again at once.
+    fn survive(&mut self, error: &LinkError) -> bool {
+        self.counters.errors += 1;
+        // Ever more rarely, so that a lasting fault cannot flood the log.
+        if 10_u64.pow(self.counters.errors.ilog10()) == self.counters.errors {
+            tracing::warn!("{error} (link errors so far: {})", self.counters.errors);
+        }
+        error.is_transient()
+    }
+}
