@@ -106,6 +106,13 @@ impl Segment {
         result.is_ok()
     }
 
+    /// Moves the clock without running what falls due, so that a frame can be dated exactly and
+    /// still be answered first. That work waits for the next [`advance_to`](Self::advance_to).
+    pub(crate) fn set_clock(&mut self, now: Nanos) {
+        self.settle();
+        self.now = self.now.max(now);
+    }
+
     /// Lets firmware answer the last frame, then runs the clock on to `now`. It never runs back.
     pub fn advance_to(&mut self, now: Nanos) {
         self.settle();

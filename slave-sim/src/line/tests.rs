@@ -261,6 +261,7 @@ fn a_peer_gets_the_settings_at_each_init() {
     terminal.wait(MS);
     assert_eq!(far.line(), Some(settings("rs232 9600 8N1").line));
     terminal.write(0, 4, &[]);
+    assert_eq!(terminal.uarts.deadline(), Some(MS));
     terminal.wait(MS);
     assert_eq!(far.line(), Some(terminal.stored[0].line));
 }

@@ -68,7 +68,7 @@ impl Uarts {
     /// Runs the lines up to `now`. The result does not depend on how often this is called.
     pub fn advance(&mut self, now: Nanos) {
         for port in &mut self.ports {
-            if port.resets != port.channel.resets() {
+            if port.was_reset() {
                 port.configure(self.now);
             }
         }
@@ -90,7 +90,8 @@ impl Uarts {
 
     /// When [`advance`](Self::advance) next has work. It may be the time of the last call.
     pub fn deadline(&self) -> Option<Nanos> {
-        self.deadlines().min()
+        let reset = self.ports.iter().any(Port::was_reset);
+        self.deadlines().chain(reset.then_some(self.now)).min()
     }
 
     fn deadlines(&self) -> impl Iterator<Item = Nanos> {
@@ -114,6 +115,10 @@ impl Uarts {
 }
 
 impl Port {
+    fn was_reset(&self) -> bool {
+        self.resets != self.channel.resets()
+    }
+
     fn configure(&mut self, now: Nanos) {
         let line = self.channel.settings().line;
         self.resets = self.channel.resets();

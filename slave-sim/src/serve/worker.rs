@@ -95,9 +95,12 @@ impl Worker {
         let frame = &mut buffer[..length];
         self.counters.received += 1;
         self.record(frame);
-        // After a sleep the segment's clock is behind, and the frame would be dated in the past.
-        if self.now().saturating_sub(self.segment.now()) > TICK {
-            self.advance();
+        // Work that is only just due can follow the reply. Work that a stall has made overdue,
+        // such as an expired watchdog, must come before the frame.
+        let now = self.now();
+        match self.segment.next_deadline() {
+            Some(due) if now.saturating_sub(due) > TICK => self.segment.advance_to(now),
+            _ => self.segment.set_clock(now),
         }
         if self.segment.process_frame(frame) {
             self.link.send(frame)?;
