@@ -25,6 +25,8 @@ use super::trace::TraceStep;
 ///   A burst also starts when the terminal's send FIFO is full.
 /// - 64 KiB wait for a reader. Then the terminal's receive FIFO fills, and
 ///   [`ChannelStats::overruns`] shows any loss.
+/// - If the terminal resets, the channel is initialised again and goes on. What the terminal held
+///   is lost, which [`ChannelStats::resets`] and the log show.
 /// - Once the bus has stopped, reads give the remaining bytes and end of file, and writes fail.
 ///
 /// What was written is still sent after the channel is dropped, while the bus runs.

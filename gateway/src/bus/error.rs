@@ -3,6 +3,7 @@
 use std::io;
 use std::time::Duration;
 
+use coe_od::Abort;
 use ecat_wire::al::{State, Status, StatusCode};
 use ecat_wire::coe::sdo;
 use host_io::{CaptureError, InterfaceError, LinkError};
@@ -132,8 +133,8 @@ pub enum Fault {
     Stuck { wanted: State, status: Status },
     #[error("has left Op for {status}, with AL status code {code}")]
     LeftOp { status: Status, code: StatusCode },
-    #[error("refused access to {address}, with SDO abort code 0x{code:08X}")]
-    Aborted { address: sdo::Address, code: u32 },
+    #[error("refused access to {address}, with SDO abort code {code}")]
+    Aborted { address: sdo::Address, code: Abort },
     #[error("answered with mailbox error {0}")]
     Mailbox(ecat_wire::mailbox::Error),
     #[error("does not answer in its mailbox")]

@@ -5,6 +5,7 @@
 
 use std::time::Instant;
 
+use coe_od::Abort;
 use ecat_wire::coe::{Message, sdo};
 use ecat_wire::frame::Command;
 use ecat_wire::mailbox::{self, HEADER_SIZE, Header, Protocol};
@@ -156,9 +157,10 @@ impl<'a> Mailbox<'a> {
                 mailbox::Error::parse(payload).unwrap_or(mailbox::Error::SYNTAX),
             )),
             Protocol::COE => match Message::parse(payload) {
-                Ok(Message::Abort(address, code)) if address == self.asked => {
-                    Err(Fault::Aborted { address, code })
-                }
+                Ok(Message::Abort(address, code)) if address == self.asked => Err(Fault::Aborted {
+                    address,
+                    code: Abort(code),
+                }),
                 Ok(Message::Response(
                     sdo::Response::Upload(address, _) | sdo::Response::Download(address),
                 )) => Ok(address == self.asked),

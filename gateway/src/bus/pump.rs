@@ -111,7 +111,7 @@ impl Pump {
         }
         match &self.stage {
             Stage::Running => self.feed(self.taken + available, self.pipe.is_closed()),
-            Stage::Draining(change) => self.feed(change.after, true),
+            Stage::Draining(change) => self.feed(change.after.max(self.taken), true),
             Stage::Storing | Stage::Initialising(_) => {}
         }
 

@@ -134,7 +134,7 @@ impl Terminal {
             Some(State::SafeOp) if !status.error() || code == StatusCode::WATCHDOG => {}
             _ => return Err(station.error(Fault::LeftOp { status, code })),
         }
-        if self.health.get() != Health::Starting {
+        if self.health.get() == Health::Op {
             self.health.set(Health::Recovering);
         }
         if status.error() {

@@ -1,0 +1,7 @@
+//! The gateway's bus against a simulated segment in the same process.
+
+mod faults;
+mod rig;
+mod settings;
+mod start;
+mod traffic;
