@@ -1,5 +1,6 @@
 //! The file that describes a segment.
 
+mod build;
 #[cfg(test)]
 mod tests;
 
@@ -8,6 +9,8 @@ use std::path::Path;
 
 use host_io::Endpoint;
 use host_io::config::{Endpoints, Error, File, Table, Value};
+
+pub use build::BuildError;
 
 const KEYS: &[&str] = &["device"];
 const DEVICE_KEYS: &[&str] = &["model", "alias", "count", "ch1", "ch2"];

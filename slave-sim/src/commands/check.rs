@@ -1,0 +1,49 @@
+//! `slave-sim check`.
+
+use std::path::PathBuf;
+
+use host_io::program;
+use serde_json::json;
+use slave_sim::config::{Config, Device};
+
+/// Checks a segment file and prints it as understood, without opening anything that it names
+#[derive(clap::Args)]
+pub struct Args {
+    /// The segment file
+    #[arg(long, value_name = "FILE")]
+    config: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Args) -> anyhow::Result<()> {
+    let config = Config::load(&args.config)?;
+    let mut devices = config.devices.iter().enumerate();
+    if args.json {
+        let devices: Vec<_> = devices.map(as_json).collect();
+        program::print(format_args!("{:#}", json!({ "devices": devices })))
+    } else {
+        devices.try_for_each(|device| program::print(as_text(device)))
+    }
+}
+
+fn as_json((position, device): (usize, &Device)) -> serde_json::Value {
+    json!({
+        "position": position,
+        "model": device.model.name(),
+        "alias": (device.alias != 0).then_some(device.alias),
+        "channels": device.channels.iter().map(ToString::to_string).collect::<Vec<_>>(),
+    })
+}
+
+fn as_text((position, device): (usize, &Device)) -> String {
+    let mut text = format!("position {position}: {}", device.model.name());
+    if device.alias != 0 {
+        text += &format!(", alias {}", device.alias);
+    }
+    for (number, connection) in (1..).zip(&device.channels) {
+        text += &format!("\n  ch{number}  {connection}");
+    }
+    text
+}

@@ -1,0 +1,30 @@
+//! `slave-sim`: a simulated EtherCAT segment on a network interface.
+
+mod commands {
+    pub mod check;
+    pub mod run;
+}
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use commands::{check, run};
+
+/// Simulates an EtherCAT segment with serial terminals, for any master to talk to.
+#[derive(Parser)]
+#[command(name = "slave-sim", version)]
+enum Command {
+    Run(run::Args),
+    Check(check::Args),
+}
+
+fn main() -> ExitCode {
+    let command = Command::parse();
+    host_io::program::main(async {
+        match command {
+            Command::Run(args) => run::run(args).await,
+            Command::Check(args) => check::run(&args),
+        }
+    })
+}
