@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 use std::pin::pin;
 
+use anyhow::Context;
 use gateway::config::Config;
-use gateway::{Service, ServiceError};
+use gateway::{Service, ServiceError, Wire};
 use host_io::Capture;
 use host_io::program::{self, UsageError};
 
@@ -25,14 +26,20 @@ pub struct Args {
 pub async fn run(args: Args) -> anyhow::Result<()> {
     let mut stop = pin!(program::stop_signal()?);
     let config = args.config.map(Config::load).transpose()?;
+    let interface = (args.interface.as_ref())
+        .or(config.as_ref().map(|config| &config.interface))
+        .context("give --config or --interface")?;
+
+    // First, so that a second gateway is refused before it replaces the first one's capture.
+    let wire = Wire::open(interface)?;
     let capture = args.pcap.map(Capture::create).transpose()?;
     let start = async {
-        match config {
-            Some(mut config) => {
-                config.interface = args.interface.unwrap_or(config.interface);
-                Service::start(&config, capture).await
+        match &config {
+            Some(config) => Service::start_on(wire, config, capture).await,
+            None => {
+                drop(wire);
+                Service::discover(interface, capture).await
             }
-            None => Service::discover(&args.interface.unwrap_or_default(), capture).await,
         }
     };
     let service = tokio::select! {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use toml::de::DeTable;
 
-use super::decode::decode;
+use super::decode::{Undecodable, decode};
 use super::{Error, Table};
 
 /// The largest file that is read, in bytes.
@@ -31,8 +31,15 @@ impl File {
                 "larger than the 1 MiB that a configuration may be; is it the right file?";
             return Err(Error::in_file(path, message));
         }
-        let decoded = decode(&bytes)
-            .ok_or_else(|| Error::in_file(path, "not a text file; save it as UTF-8 text"))?;
+        let decoded = decode(&bytes).map_err(|cause| match cause {
+            Undecodable::NotText => Error::in_file(path, "not a text file; save it as UTF-8 text"),
+            Undecodable::CodePage(line) => {
+                let message = "not UTF-8, and its code page cannot be told; save the file as UTF-8";
+                let text = String::from_utf8_lossy(&bytes);
+                Error::in_file(path, message)
+                    .at_line(line, text.lines().nth(line - 1).unwrap_or(""))
+            }
+        })?;
         if let Some(line) = decoded.assumed_at {
             tracing::warn!(
                 "{}, line {line}: not UTF-8, so read as Latin-1 (Windows-1252); \

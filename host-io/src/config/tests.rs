@@ -55,6 +55,22 @@ fn every_encoding_and_line_end_gives_the_same_text() {
 }
 
 #[test]
+fn another_code_page_is_refused_in_a_value_and_harmless_in_a_comment() {
+    let gbk = b"\xb4\xae\xbf\xda";
+    let error = read(&[b"\nname = '#", &gbk[..], b"'"].concat()).unwrap_err();
+    assert_eq!(error.line(), Some(2));
+    assert!(error.to_string().contains("save the file as UTF-8"));
+    assert!(
+        read(b"name = '\xeb \xc3\xa9'").is_err(),
+        "two encodings in one value"
+    );
+    assert_eq!(
+        read(&[b"name = \"a\\\"\" # ", &gbk[..]].concat()).unwrap(),
+        "a\""
+    );
+}
+
+#[test]
 fn binary_huge_and_absent_files_are_refused() {
     let error = |bytes: &[u8]| read(bytes).unwrap_err().to_string();
     assert!(error(b"\x7fELF\x02\0\0").contains("not a text file"));
