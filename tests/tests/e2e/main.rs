@@ -1,5 +1,7 @@
 //! The programs as separate processes on a veth pair, driven by outside tools.
 
+mod check;
+mod demo;
 mod mistakes;
 mod serial;
 mod wire;

@@ -1,1 +1,0 @@
-//! A tour of the gateway and the simulator in one command.

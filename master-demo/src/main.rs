@@ -1,0 +1,188 @@
+//! A tour of the gateway and the simulator in one command. Every step is checked.
+
+mod manual;
+mod tour;
+
+use std::path::PathBuf;
+use std::pin::pin;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result, bail, ensure};
+use clap::Parser;
+use gateway::{Address, Bus, ChannelRequest, Options, Scan, Wire};
+use host_io::program::{self, UsageError, print};
+use host_io::{Capture, Link};
+use serial_engine::{RS02, Settings};
+use slave_sim::Segment;
+use slave_sim::devices::{Coupler, Rs02};
+use slave_sim::line::{FarEnd, Wiring};
+use slave_sim::serve::{Server, ServerHandle};
+
+use tour::{Pty, Tour};
+
+/// Shows serial bytes crossing EtherCAT through a simulated HCQX-RS02-D4, and checks every step.
+/// With no arguments it needs no root, hardware or network.
+#[derive(Parser)]
+#[command(version)]
+struct Args {
+    /// Scan the devices on this network interface instead
+    #[arg(long, value_name = "IF")]
+    interface: Option<String>,
+    /// Also give channel 1 of the first RS02 its factory settings, and send bytes on its line
+    #[arg(long, requires = "interface")]
+    write: bool,
+    /// Afterwards keep a channel open as a pty, until SIGINT or SIGTERM
+    #[arg(long)]
+    keep_running: bool,
+    /// Record the frames, for Wireshark
+    #[arg(long, value_name = "FILE")]
+    pcap: Option<PathBuf>,
+}
+
+/// What a tour leaves running. The bus comes before the simulator, so that it is dropped first.
+struct Running {
+    pty: Pty,
+    bus: Bus,
+    _simulator: Option<ServerHandle>,
+}
+
+fn main() -> ExitCode {
+    program::main(run(Args::parse()))
+}
+
+async fn run(args: Args) -> Result<()> {
+    let mut stop = pin!(program::stop_signal()?);
+    let demo = async {
+        match &args.interface {
+            None => simulated(&args).await.map(Some),
+            Some(interface) => real(&args, interface).await,
+        }
+    };
+    let running = tokio::select! {
+        result = demo => result?,
+        () = &mut stop => bail!("interrupted before the end of the tour"),
+    };
+    let Some(running) = running else {
+        return print("\nNo setting or output was written. --write goes on, and sends bytes.");
+    };
+    if args.keep_running {
+        print("")?;
+        program::ready(format_args!("{} (Ctrl-C stops)", running.pty));
+        tokio::select! {
+            () = stop => {}
+            () = running.bus.failed() => {}
+        }
+    }
+    let cycles = running.bus.stats().cycles;
+    running.bus.stop().await?;
+    print(format_args!(
+        "\nEvery step came out right, in {cycles} cycles."
+    ))
+}
+
+/// The whole tour, on a segment in this process. We play the device on channel 1's line.
+async fn simulated(args: &Args) -> Result<Running> {
+    print("A gateway and a simulated EtherCAT segment, joined by a cable in this process.")?;
+    let (master_end, segment_end) = Link::pair()?;
+    let server = Server::new(segment_end);
+    let device = FarEnd::new();
+    let mut segment = Segment::new();
+    segment.push(Coupler::new())?;
+    let position = segment.push(Rs02::new().wire(device.wiring(), Wiring::Loopback))?;
+    device.wake_on_send(server.waker(position));
+    let simulator = server.spawn(segment)?;
+
+    let scan = scan(master_end.into(), args).await?;
+    let channels: Vec<_> = scan.devices().iter().map(|found| found.channels).collect();
+    ensure!(
+        channels == [0, 2],
+        "the scan should find a coupler and an RS02"
+    );
+    let settings = Settings {
+        line: "rs232 230400 8N1".parse()?,
+        ..RS02.factory_settings()
+    };
+    let (bus, [first, second]) = start(scan, settings).await?;
+
+    let mut tour = Tour::new(first, Some(device.clone()));
+    tour.init().await?;
+    tour.send().await?;
+    tour.send_continuous().await?;
+    tour.receive(&device).await?;
+    let pty = Pty::open(second).await?;
+    pty.echo().await?;
+    tour.line_errors(&device).await?;
+    tour.overrun(&device).await?;
+    Ok(Running {
+        pty,
+        bus,
+        _simulator: Some(simulator),
+    })
+}
+
+/// As much of the tour as can be checked without knowing what is on the terminal's lines.
+async fn real(args: &Args, interface: &str) -> Result<Option<Running>> {
+    if args.keep_running && !args.write {
+        let advice = "--keep-running opens a channel, so on an interface it needs --write";
+        bail!(UsageError(advice.into()));
+    }
+    print(format_args!("The devices on {interface}."))?;
+    let scan = scan(Wire::open(interface)?, args).await?;
+    if !args.write {
+        return Ok(None);
+    }
+    let (bus, [channel]) = start(scan, RS02.factory_settings()).await?;
+
+    let mut tour = Tour::new(channel, None);
+    tour.init().await?;
+    tour.send().await?;
+    tour.send_continuous().await?;
+    print("\nReceiving and the error flags need a far end: run without --interface to see them.")?;
+    Ok(Some(Running {
+        pty: Pty::open(tour.into_channel()).await?,
+        bus,
+        _simulator: None,
+    }))
+}
+
+async fn scan(wire: Wire, args: &Args) -> Result<Scan> {
+    print("\nScan")?;
+    let capture = args.pcap.as_ref().map(Capture::create).transpose()?;
+    let scan = Bus::scan(wire, Options::default().with_capture(capture)).await?;
+    print("  position  alias  vendor      product     channels  name")?;
+    for device in scan.devices() {
+        print(format_args!(
+            "  {:<8}  {:<5}  {:#010x}  {:#010x}  {:<8}  {}",
+            device.position,
+            device.alias,
+            device.identity.vendor,
+            device.identity.product,
+            device.channels,
+            device.name
+        ))?;
+    }
+    Ok(scan)
+}
+
+/// Takes the first terminal to Op, with its first `N` channels open.
+async fn start<const N: usize>(
+    scan: Scan,
+    settings: Settings,
+) -> Result<(Bus, [gateway::Channel; N])> {
+    let terminal = scan.devices().iter().find(|device| device.channels > 0);
+    let address = Address::Position(terminal.context("no RS02 is on this wire")?.position);
+    let request = |n| ChannelRequest::new(format!("channel {n}"), address, n, settings).traced();
+
+    print(format_args!("\nWalk the terminal at {address} to Op"))?;
+    let (bus, channels) = scan.start((1..=N as u8).map(request).collect()).await?;
+    for step in bus.transitions() {
+        let (state, after) = (step.state.to_string(), step.after.as_millis());
+        print(format_args!("  {state:<8} after {after} ms"))?;
+    }
+    let (line, cycle) = (settings.line, bus.cycle());
+    print(format_args!(
+        "  For {line} the gateway picks a cycle of {cycle:?}."
+    ))?;
+    let channels = channels.try_into().ok().context("a channel is missing")?;
+    Ok((bus, channels))
+}
