@@ -189,8 +189,8 @@ impl<'a> Entry<'a> {
     }
 
     /// Also accepts these four bytes, as the value 1.
-    pub const fn signature(mut self, signature: [u8; 4]) -> Self {
-        self.signature = Some(signature);
+    pub const fn signature(mut self, signature: &[u8; 4]) -> Self {
+        self.signature = Some(*signature);
         self
     }
 

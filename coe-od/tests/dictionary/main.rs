@@ -51,7 +51,7 @@ impl Tabled for Device {
                 Entry::u8(2, "Key").access(Access::WRITE),
                 Entry::bool(4, "Reset")
                     .access(Access::READ_WRITE)
-                    .signature(*b"load"),
+                    .signature(b"load"),
                 Entry::u8(5, "Revision").default(7),
             ],
         ),

@@ -91,7 +91,7 @@ pub(super) const TABLE: Table = Table::new(&[
 
 const RESTORE: Entry = Entry::bool(1, "Restore default parameters")
     .access(Access::READ_WRITE)
-    .signature(*b"load");
+    .signature(b"load");
 
 const fn sync_entries(mode: u16) -> [Entry<'static>; 14] {
     standard::sync_parameters(mode, 4_000_000, 100_000)
