@@ -104,7 +104,7 @@ impl Tour {
     }
 
     pub async fn line_errors(&mut self, device: &FarEnd) -> Result<()> {
-        print("\nError flags, provoked one by one (the gateway's warnings are meant to come)")?;
+        print("\nError flags, provoked one by one (the gateway logs a warning for each)")?;
         for (error, flag) in [
             (LineError::Parity, Status::PARITY_ERROR),
             (LineError::Framing, Status::FRAMING_ERROR),

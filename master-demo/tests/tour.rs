@@ -42,16 +42,27 @@ fn the_tour_shows_each_step() {
 
 #[test]
 fn the_tour_survives_stalls_beyond_the_watchdog_and_a_closed_stdout() {
-    let mut child = demo().stdout(Stdio::piped()).spawn().unwrap();
-    drop(child.stdout.take());
+    let mut child = demo()
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let lines = BufReader::new(child.stdout.take().unwrap()).lines();
+    assert!(
+        lines
+            .map(Result::unwrap)
+            .any(|line| line.starts_with("Init:"))
+    );
     let pid = Pid::from_child(&child);
     for millis in 1..=12 {
         std::thread::sleep(Duration::from_millis(5 * millis));
         kill_process(pid, Signal::STOP).unwrap();
-        std::thread::sleep(Duration::from_millis(150));
+        std::thread::sleep(Duration::from_millis(250));
         kill_process(pid, Signal::CONT).unwrap();
     }
-    assert!(child.wait().unwrap().success());
+    let output = child.wait_with_output().unwrap();
+    let log = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success() && log.contains("left Op"), "{log}");
 }
 
 #[test]

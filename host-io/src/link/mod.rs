@@ -109,6 +109,11 @@ impl Link {
         })
     }
 
+    /// Whether this is one end of a [`Link::pair`].
+    pub fn is_pair(&self) -> bool {
+        self.is_pair
+    }
+
     /// Sends one frame, or says why it is lost.
     pub fn send(&self, frame: &[u8]) -> Result<(), LinkError> {
         if frame.is_empty() {

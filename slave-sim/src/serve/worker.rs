@@ -133,6 +133,10 @@ impl Worker {
     /// Counts `error`, and returns whether the link can be tried again at once.
     fn survive(&mut self, error: &LinkError) -> bool {
         self.counters.errors += 1;
+        // A master in this process that has stopped is no fault.
+        if matches!(error, LinkError::Closed) && self.link.is_pair() {
+            return false;
+        }
         // Ever more rarely, so that a lasting fault cannot flood the log.
         if 10_u64.pow(self.counters.errors.ilog10()) == self.counters.errors {
             tracing::warn!("{error} (link errors so far: {})", self.counters.errors);
