@@ -10,6 +10,7 @@ mod device;
 pub mod devices;
 pub mod esc;
 pub mod line;
+pub mod script;
 mod segment;
 pub mod serve;
 

@@ -1,0 +1,86 @@
+//! Messages through SM0 and SM1.
+
+use ecat_wire::al::State;
+use ecat_wire::mailbox::{self, Header, Protocol};
+use ecat_wire::sii::Mailboxes;
+use ecat_wire::sm::{self, Control, SyncManager};
+
+use super::{Error, ScriptedMaster};
+
+impl ScriptedMaster {
+    /// Sets up the mailboxes that the EEPROM gives for `state`, if it gives any.
+    pub fn set_up_mailboxes(&mut self, position: usize, state: State) -> Result<(), Error> {
+        let header = self.sii(position).header();
+        let layout = if state == State::Boot {
+            header.boot_mailboxes
+        } else {
+            header.mailboxes
+        };
+        self.devices[position].mailboxes = (layout.out_size > 0).then_some(layout);
+        if layout.out_size == 0 {
+            return Ok(());
+        }
+        let out = SyncManager::new(layout.out_start, layout.out_size, Control::MAILBOX_OUT);
+        let back = SyncManager::new(layout.in_start, layout.in_size, Control::MAILBOX_IN);
+        self.set_up_sync_manager(position, 0, out)?;
+        self.set_up_sync_manager(position, 1, back)
+    }
+
+    /// Writes any bytes to SM0, header included, and fills the rest of it with zeros.
+    pub fn send_mailbox(&mut self, position: usize, message: &[u8]) -> Result<(), Error> {
+        let layout = self.mailboxes(position)?;
+        let mut bytes = vec![0; layout.out_size.into()];
+        bytes
+            .get_mut(..message.len())
+            .ok_or(Error::TooLong)?
+            .copy_from_slice(message);
+        self.write(position, layout.out_start, &bytes)
+    }
+
+    /// Takes the message in SM1, from its header to the end of its payload, if there is one.
+    pub fn receive_mailbox(&mut self, position: usize) -> Result<Option<Vec<u8>>, Error> {
+        let layout = self.mailboxes(position)?;
+        let [status] = self.read_array(position, sm::address(1) + sm::STATUS)?;
+        if !sm::Status::from_bits_retain(status).contains(sm::Status::MAILBOX_FULL) {
+            return Ok(None);
+        }
+        let mut bytes = vec![0; layout.in_size.into()];
+        self.read(position, layout.in_start, &mut bytes)?;
+        let (_, payload) = split(&bytes)?;
+        bytes.truncate(mailbox::HEADER_SIZE + payload.len());
+        Ok(Some(bytes))
+    }
+
+    /// Sends `payload` under the next counter, and waits for the payload of the reply.
+    pub fn call_mailbox(
+        &mut self,
+        position: usize,
+        protocol: Protocol,
+        payload: &[u8],
+    ) -> Result<Vec<u8>, Error> {
+        let counter = &mut self.devices[position].mailbox_counter;
+        *counter = mailbox::next_counter(*counter);
+        let length = payload.len().try_into().map_err(|_| Error::TooLong)?;
+        let header = Header::new(protocol, *counter, length).to_bytes();
+        self.send_mailbox(position, &[&header, payload].concat())?;
+
+        let reply = self.until(|master| master.receive_mailbox(position))?;
+        match split(&reply)? {
+            (Protocol::ERROR, payload) => {
+                Err(mailbox::Error::parse(payload).map_or(Error::UnexpectedReply, Error::Mailbox))
+            }
+            (answered, payload) if answered == protocol => Ok(payload.to_vec()),
+            _ => Err(Error::UnexpectedReply),
+        }
+    }
+
+    pub(super) fn mailboxes(&self, position: usize) -> Result<Mailboxes, Error> {
+        self.devices[position].mailboxes.ok_or(Error::NoMailbox)
+    }
+}
+
+fn split(message: &[u8]) -> Result<(Protocol, &[u8]), Error> {
+    let parts =
+        Header::parse(message).and_then(|header| Ok((header.protocol, header.payload(message)?)));
+    parts.map_err(|_| Error::UnexpectedReply)
+}

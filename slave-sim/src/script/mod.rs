@@ -1,0 +1,211 @@
+//! A small master that runs in virtual time, for tests and reference captures.
+//!
+//! It reaches the devices only through frames, as any master does. It never retries, so every
+//! fault shows.
+//!
+//! ```
+//! use ecat_wire::al::State;
+//! use slave_sim::script::ScriptedMaster;
+//! use slave_sim::{Segment, devices::Rs02};
+//!
+//! let mut segment = Segment::new();
+//! segment.push(Rs02::new())?;
+//! let mut master = ScriptedMaster::new(segment);
+//! master.start(State::Op)?;
+//! assert_eq!(master.upload(0, 0x8000, 2)?, [4, 0]);
+//!
+//! master.outputs_mut(0)[0] = 0x04; // Init request
+//! master.cycle()?;
+//! assert_eq!(master.cycle()?, 3);
+//! assert_eq!(master.inputs(0)[0], 0x04); // Init accepted
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod error;
+mod mailbox;
+mod process_data;
+mod scan;
+mod sdo;
+mod state;
+
+use std::fmt;
+
+use ecat_wire::frame::{Builder, Command, Frame, station_address};
+use serial_engine::Nanos;
+
+use crate::Segment;
+pub use error::Error;
+use scan::Found;
+
+const SOURCE_MAC: [u8; 6] = [0x10; 6];
+const FIRST_STATION: u16 = 0x1001;
+const SHORTEST_FRAME: usize = 60;
+/// Preamble, checksum and the gap between frames.
+const WIRE_OVERHEAD: usize = 24;
+const NANOS_PER_BYTE: Nanos = 80;
+const POLL_INTERVAL: Nanos = 1_000_000;
+const PATIENCE: Nanos = 5_000_000_000;
+
+/// Which way a frame travels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Way {
+    /// From the master to the devices.
+    Out,
+    /// Back to the master.
+    Back,
+}
+
+type Tap = Box<dyn FnMut(Nanos, Way, &[u8]) + Send>;
+
+/// A master that owns a [`Segment`] and its clock.
+///
+/// Time passes in [`wait`](Self::wait), and by what each frame takes on a 100 Mbit wire. A method
+/// that takes a position panics unless [`scan`](Self::scan) has found a device there.
+pub struct ScriptedMaster {
+    segment: Segment,
+    tap: Option<Tap>,
+    index: u8,
+    devices: Vec<Found>,
+    /// Each device's outputs and then its inputs, at their logical addresses.
+    image: Vec<u8>,
+}
+
+impl ScriptedMaster {
+    /// Takes over `segment`, and sends nothing yet.
+    pub fn new(segment: Segment) -> Self {
+        Self {
+            segment,
+            tap: None,
+            index: 0,
+            devices: Vec::new(),
+            image: Vec::new(),
+        }
+    }
+
+    /// The segment.
+    pub fn segment(&self) -> &Segment {
+        &self.segment
+    }
+
+    /// The segment, to act on it from outside the wire.
+    pub fn segment_mut(&mut self) -> &mut Segment {
+        &mut self.segment
+    }
+
+    /// Shows every frame to `tap` from now on, with its time and its way.
+    pub fn tap(&mut self, tap: impl FnMut(Nanos, Way, &[u8]) + Send + 'static) {
+        self.tap = Some(Box::new(tap));
+    }
+
+    /// The virtual time.
+    pub fn now(&self) -> Nanos {
+        self.segment.now()
+    }
+
+    /// Lets time pass with no frames.
+    pub fn wait(&mut self, time: Nanos) {
+        self.segment.advance_to(self.now().saturating_add(time));
+    }
+
+    /// Sends any bytes as an Ethernet frame, and leaves the reply in their place.
+    pub fn exchange(&mut self, frame: &mut [u8]) -> Result<(), Error> {
+        self.show(Way::Out, frame);
+        let came_back = self.segment.process_frame(frame);
+        self.wait((frame.len().max(SHORTEST_FRAME) + WIRE_OVERHEAD) as Nanos * NANOS_PER_BYTE);
+        if !came_back {
+            return Err(Error::FrameLost);
+        }
+        self.show(Way::Back, frame);
+        Ok(())
+    }
+
+    /// Sends one datagram, leaves the reply's data in `data`, and returns the working counter.
+    pub fn command(
+        &mut self,
+        command: Command,
+        address: u32,
+        data: &mut [u8],
+    ) -> Result<u16, Error> {
+        let mut builder = Builder::new(SOURCE_MAC);
+        self.index = self.index.wrapping_add(1);
+        builder
+            .push(command, self.index, address, data)
+            .map_err(|_| Error::TooLong)?;
+        let mut bytes = builder.as_bytes().to_vec();
+        bytes.resize(bytes.len().max(SHORTEST_FRAME), 0);
+        self.exchange(&mut bytes)?;
+        let frame = Frame::new_checked(bytes).map_err(|_| Error::FrameLost)?;
+        let reply = frame
+            .datagrams()
+            .find(|reply| reply.data().len() == data.len());
+        let reply = reply.ok_or(Error::FrameLost)?;
+        data.copy_from_slice(reply.data());
+        Ok(reply.working_counter())
+    }
+
+    /// Reads a device's memory at `offset`.
+    pub fn read(&mut self, position: usize, offset: u16, data: &mut [u8]) -> Result<(), Error> {
+        self.access(Command::Fprd, position, offset, data)
+    }
+
+    /// Writes a device's memory at `offset`.
+    pub fn write(&mut self, position: usize, offset: u16, data: &[u8]) -> Result<(), Error> {
+        self.access(Command::Fpwr, position, offset, &mut data.to_vec())
+    }
+
+    fn read_array<const N: usize>(
+        &mut self,
+        position: usize,
+        offset: u16,
+    ) -> Result<[u8; N], Error> {
+        let mut data = [0; N];
+        self.read(position, offset, &mut data).map(|()| data)
+    }
+
+    fn access(
+        &mut self,
+        command: Command,
+        position: usize,
+        offset: u16,
+        data: &mut [u8],
+    ) -> Result<(), Error> {
+        let address = station_address(self.devices[position].station, offset);
+        match self.command(command, address, data)? {
+            1 => Ok(()),
+            count => Err(Error::WorkingCounter {
+                position,
+                offset,
+                count,
+            }),
+        }
+    }
+
+    /// Tries `poll` until it gives something.
+    fn until<T>(
+        &mut self,
+        mut poll: impl FnMut(&mut Self) -> Result<Option<T>, Error>,
+    ) -> Result<T, Error> {
+        let start = self.now();
+        while self.now() - start < PATIENCE {
+            if let Some(value) = poll(self)? {
+                return Ok(value);
+            }
+            self.wait(POLL_INTERVAL);
+        }
+        Err(Error::Timeout)
+    }
+
+    fn show(&mut self, way: Way, frame: &[u8]) {
+        if let Some(tap) = &mut self.tap {
+            tap(self.segment.now(), way, frame);
+        }
+    }
+}
+
+impl fmt::Debug for ScriptedMaster {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ScriptedMaster")
+            .field("segment", &self.segment)
+            .finish_non_exhaustive()
+    }
+}
