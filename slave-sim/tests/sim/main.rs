@@ -3,6 +3,7 @@
 mod dictionary;
 mod handshake;
 mod mailbox;
+mod real_chips;
 mod segment;
 mod states;
 mod terminal;
