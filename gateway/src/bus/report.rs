@@ -32,7 +32,10 @@ pub(super) fn run(bus: &BusShared, channels: &[ChannelHandle], events: &Receiver
         match event {
             Ok(Event::Faulty { position, fault }) => {
                 let error = Error::Device { position, fault };
-                error!("{error}; its ports, and those in the same frame, wait until it is in Op");
+                error!(
+                    "{error}. Its ports, and those in the same frame, stand still. They resume \
+                     when a cable returns; after a power cycle or a reset, restart the gateway"
+                );
             }
             Ok(Event::Returned { position }) => {
                 info!("the terminal at position {position} is in Op again")
@@ -59,23 +62,23 @@ fn report_wire(now: BusStats, seen: &mut BusStats) -> bool {
     let troubles = [
         (
             now.lost_frames - seen.lost_frames,
-            "frames were lost; check the cables",
+            "frames lost (check the cables)",
         ),
         (
             now.wrong_working_counters - seen.wrong_working_counters,
-            "frames had a wrong working counter, so their inputs were not used",
+            "frames with a wrong working counter, whose inputs were not used",
         ),
         (
             now.link_errors - seen.link_errors,
-            "sends or receives failed; check that the interface is up",
+            "failed sends or receives (check that the interface is up)",
         ),
         (
             now.foreign_frames - seen.foreign_frames,
-            "frames came from another master; stop it",
+            "frames from another master (stop it)",
         ),
         (
             now.recoveries - seen.recoveries,
-            "times a terminal left Op and was taken back; the host or the wire had stalled",
+            "terminals taken back to Op after a stall of the host or the wire",
         ),
     ];
     *seen = now;
@@ -123,11 +126,11 @@ fn report_channel(channel: &ChannelHandle, seen: &mut ChannelStats, repeat: bool
     let troubles = [
         (
             now.buffer_full_spells - seen.buffer_full_spells,
-            "times the receive buffer was full, which can lose bytes",
+            "spells of a full receive buffer, which can lose bytes",
         ),
         (
             now.bad_lengths - seen.bad_lengths,
-            "chunks had an impossible length, and were cut",
+            "chunks cut because their length was impossible",
         ),
     ];
     *seen = now;
@@ -137,7 +140,7 @@ fn report_channel(channel: &ChannelHandle, seen: &mut ChannelStats, repeat: bool
 fn log(troubles: &[(u64, &str)], prefix: impl std::fmt::Display) -> bool {
     let mut logged = false;
     for (count, what) in troubles.iter().filter(|(count, _)| *count > 0) {
-        warn!("{prefix}{count} {what}");
+        warn!("{prefix}{what}: {count}");
         logged = true;
     }
     logged
