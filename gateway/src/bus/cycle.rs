@@ -149,7 +149,10 @@ impl<'a> Cycle<'a> {
         self.last_traffic = Instant::now();
 
         if frame.working_counter != slice.working_counter {
-            counters.wrong_working_counters.add(1);
+            // While the bus stops, terminals leave Op because they were told to.
+            if !self.transport.shared.is_stopping() {
+                counters.wrong_working_counters.add(1);
+            }
             for part in &slice.parts {
                 self.terminals[part.terminal].suspect.set(true);
             }
