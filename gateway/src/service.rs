@@ -84,12 +84,15 @@ impl Service {
         Ok(Self::bridge(bus, open, channels))
     }
 
-    /// Gives every channel on `interface` a pty, with the terminal's factory settings.
+    /// Gives every channel on `wire` a pty, with the terminal's factory settings.
     ///
     /// Channel 1 of the terminal at position 2 is `ecat-gateway/INTERFACE/t2-ch1`, in the first of
     /// `$XDG_RUNTIME_DIR`, `/run` and `~/.cache` that can be written to.
-    pub async fn discover(interface: &str, capture: Option<Capture>) -> Result<Self, ServiceError> {
-        let wire = Wire::open(interface)?;
+    pub async fn discover(
+        wire: impl Into<Wire>,
+        interface: &str,
+        capture: Option<Capture>,
+    ) -> Result<Self, ServiceError> {
         let directory = pty_directory(interface).ok_or(ServiceError::NoPtyDirectory)?;
         let scan = Bus::scan(wire, Options::default().with_capture(capture)).await?;
         let ports = pty_for_each_channel(scan.devices(), &directory);

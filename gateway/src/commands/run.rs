@@ -36,10 +36,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let start = async {
         match &config {
             Some(config) => Service::start_on(wire, config, capture).await,
-            None => {
-                drop(wire);
-                Service::discover(interface, capture).await
-            }
+            None => Service::discover(wire, interface, capture).await,
         }
     };
     let service = tokio::select! {

@@ -194,6 +194,22 @@ fn make_promiscuous(socket: &OwnedFd, index: i32) -> io::Result<()> {
     })
 }
 
+/// Whether the interface that `socket` was bound to no longer exists.
+pub(super) fn is_removed(socket: &OwnedFd) -> bool {
+    // SAFETY: the address is made of integers, for which zero is valid.
+    let mut address: libc::sockaddr_ll = unsafe { std::mem::zeroed() };
+    let mut length = size_of_val(&address) as libc::socklen_t;
+    // SAFETY: the pointer and the length describe `address`.
+    let result = unsafe {
+        libc::getsockname(
+            socket.as_raw_fd(),
+            (&raw mut address).cast(),
+            &raw mut length,
+        )
+    };
+    result == 0 && address.sll_ifindex == -1
+}
+
 fn check(result: libc::c_int) -> io::Result<()> {
     if result == 0 {
         Ok(())

@@ -6,8 +6,10 @@ mod lock;
 use std::io;
 use std::os::fd::OwnedFd;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Wake, Waker};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec};
 use rustix::io::{Errno, retry_on_intr};
@@ -21,6 +23,9 @@ pub const MAX_FRAME: usize = 1518;
 
 /// Asked of the kernel for each direction, so that a long segment's frames can all be in flight.
 const SOCKET_BUFFER: usize = 1 << 20;
+
+/// The kernel reports that an interface went down, but not that it was then removed.
+const REMOVAL_CHECK: Duration = Duration::from_millis(250);
 
 /// Why a frame was not sent or received.
 #[derive(Debug, thiserror::Error)]
@@ -76,6 +81,8 @@ pub struct Link {
     socket: OwnedFd,
     waker: LinkWaker,
     is_pair: bool,
+    /// The interface went down, and no frame has come since.
+    went_down: AtomicBool,
 }
 
 impl Link {
@@ -106,6 +113,7 @@ impl Link {
             socket,
             waker,
             is_pair,
+            went_down: AtomicBool::new(false),
         })
     }
 
@@ -135,8 +143,20 @@ impl Link {
         match retry_on_intr(|| rustix::net::recv(&self.socket, &mut *buffer, flags)) {
             Ok((_, 0)) if self.is_pair => Err(LinkError::Closed),
             Ok((kept, length)) if length > kept => Err(LinkError::Oversized(length)),
-            Ok((_, length)) => Ok(Some(length)),
+            Ok((_, length)) => {
+                self.went_down.store(false, Relaxed);
+                Ok(Some(length))
+            }
+            Err(Errno::AGAIN)
+                if self.went_down.load(Relaxed) && interface::is_removed(&self.socket) =>
+            {
+                Err(LinkError::Closed)
+            }
             Err(Errno::AGAIN) => Ok(None),
+            Err(Errno::NETDOWN) => {
+                self.went_down.store(true, Relaxed);
+                Err(LinkError::Down)
+            }
             Err(errno) => Err(LinkError::from_errno(errno)),
         }
     }
@@ -144,6 +164,23 @@ impl Link {
     /// Sleeps until there is a frame, a [`LinkWaker`] is used, or `deadline` passes.
     /// A wake that came before the call is not lost.
     pub fn wait(&self, deadline: Option<Instant>) -> Result<Wakeup, LinkError> {
+        while self.went_down.load(Relaxed) {
+            if interface::is_removed(&self.socket) {
+                return Ok(Wakeup::Frame);
+            }
+            let next_check = Instant::now() + REMOVAL_CHECK;
+            if deadline.is_some_and(|deadline| deadline <= next_check) {
+                break;
+            }
+            match self.poll(Some(next_check))? {
+                Wakeup::Deadline => {}
+                other => return Ok(other),
+            }
+        }
+        self.poll(deadline)
+    }
+
+    fn poll(&self, deadline: Option<Instant>) -> Result<Wakeup, LinkError> {
         let event = &self.waker.0.0;
         let mut fds = [
             PollFd::new(&self.socket, PollFlags::IN),
@@ -208,7 +245,6 @@ impl Wake for Event {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use std::time::Duration;
 
     #[test]
     fn frames_keep_their_bounds_and_do_not_echo() {

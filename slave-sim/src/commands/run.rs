@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use ecat_wire::frame::ETHERTYPE;
-use host_io::{Capture, Link, program};
+use host_io::{Capture, Link, LinkError, program};
 use slave_sim::config::Config;
 use slave_sim::serve::{Server, ServerHandle};
 
@@ -47,20 +47,22 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         () = ended(&server) => {}
     }
 
-    let link_errors = server.link_counters()?.errors;
+    let link = server.link_counters()?;
     let counters = server.with(|segment| segment.counters())?;
     tracing::info!(
-        "stopping after {} frames, {} malformed frames and {link_errors} link errors",
+        "stopping after {} frames, {} malformed frames and {} link errors",
         counters.frames,
         counters.malformed,
+        link.errors,
     );
     server.stop()?;
+    anyhow::ensure!(!link.closed, LinkError::Closed);
     Ok(())
 }
 
-/// A process whose segment has died must exit, for whatever supervises it to notice.
+/// A process whose segment or link has died must exit, for whatever supervises it to notice.
 async fn ended(server: &ServerHandle) {
-    while server.is_running() {
+    while server.link_counters().is_ok_and(|link| !link.closed) {
         tokio::time::sleep(Duration::from_secs(1)).await;
     }
 }

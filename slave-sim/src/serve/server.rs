@@ -35,6 +35,8 @@ pub struct LinkCounters {
     pub returned: u64,
     /// Failures to receive or to send.
     pub errors: u64,
+    /// Whether the link is gone for good, as when its interface was removed.
+    pub closed: bool,
 }
 
 /// Serves a [`Segment`] in real time, on a thread of its own.
@@ -125,13 +127,6 @@ impl ServerHandle {
     /// What has crossed the link so far.
     pub fn link_counters(&self) -> Result<LinkCounters, ServeError> {
         self.ask(|worker| worker.counters())
-    }
-
-    /// Whether the thread still runs. Only a panic ends it unasked.
-    pub fn is_running(&self) -> bool {
-        self.thread
-            .as_ref()
-            .is_some_and(|thread| !thread.is_finished())
     }
 
     /// Stops the server, completes its capture, and gives the segment back.

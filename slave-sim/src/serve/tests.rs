@@ -81,6 +81,7 @@ fn bad_frames_are_counted_and_the_next_is_answered() {
     assert_eq!(
         server.link_counters().unwrap(),
         LinkCounters {
+            closed: false,
             received: 2,
             returned: 1,
             errors: 1

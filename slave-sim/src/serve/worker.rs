@@ -133,6 +133,7 @@ impl Worker {
     /// Counts `error`, and returns whether the link can be tried again at once.
     fn survive(&mut self, error: &LinkError) -> bool {
         self.counters.errors += 1;
+        self.counters.closed |= matches!(error, LinkError::Closed);
         // A master in this process that has stopped is no fault.
         if matches!(error, LinkError::Closed) && self.link.is_pair() {
             return false;

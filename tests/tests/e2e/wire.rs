@@ -32,6 +32,24 @@ fn both_programs_outlive_their_interface_going_down() {
 }
 
 #[test]
+#[ignore = "needs a network namespace"]
+fn both_programs_fail_when_their_interface_is_removed() {
+    let sandbox = Sandbox::new();
+    let simulator = sandbox.run_simulator(&rs02("loopback", "loopback")).ready();
+    let gateway = sandbox.run_gateway(&port(1, "pty:one")).ready();
+    sandbox.ip(&format!("link delete {MASTER_SIDE}"));
+    for program in [simulator, gateway] {
+        assert!(
+            program
+                .exits_with(1)
+                .stderr
+                .contains("interface was removed")
+        );
+    }
+    assert!(!sandbox.path("one").is_symlink());
+}
+
+#[test]
 #[ignore = "needs a network namespace and tshark"]
 fn wireshark_dissects_the_captures_of_both_programs() {
     let sandbox = Sandbox::new();
