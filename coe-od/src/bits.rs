@@ -22,9 +22,7 @@ pub(crate) fn put(buffer: &mut [u8], offset: usize, bits: usize, value: Value<'_
 pub(crate) fn get<'a>(buffer: &'a [u8], offset: usize, entry: &Entry<'_>) -> Value<'a> {
     if entry.is_number() {
         let bits = 0..usize::from(entry.bits);
-        Value::Number(bits.fold(0, |value, n| {
-            value | u64::from(bit(buffer, offset + n)) << n
-        }))
+        Value::Number(bits.fold(0, |value, n| value | u64::from(bit(buffer, offset + n)) << n))
     } else {
         let rest = buffer.get(offset / 8..).unwrap_or_default();
         Value::Bytes(&rest[..entry.size().min(rest.len())])

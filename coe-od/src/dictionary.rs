@@ -38,13 +38,7 @@ impl<'a> Object<'a> {
         data_type: DataType,
         max_subindex: u8,
     ) -> Self {
-        Self {
-            index,
-            name,
-            code,
-            data_type,
-            max_subindex,
-        }
+        Self { index, name, code, data_type, max_subindex }
     }
 }
 
@@ -72,8 +66,7 @@ pub trait Dictionary {
 
     /// The object at `index`.
     fn object(&self, index: u16) -> Option<Object<'_>> {
-        self.object_from(index)
-            .filter(|object| object.index == index)
+        self.object_from(index).filter(|object| object.index == index)
     }
 }
 
@@ -89,8 +82,6 @@ pub fn entries<D: Dictionary + ?Sized>(
     dictionary: &D,
     index: u16,
 ) -> impl Iterator<Item = Entry<'_>> {
-    let highest = dictionary
-        .object(index)
-        .map_or(0, |object| object.max_subindex);
+    let highest = dictionary.object(index).map_or(0, |object| object.max_subindex);
     (0..=highest).filter_map(move |subindex| dictionary.entry(index, subindex))
 }

@@ -50,9 +50,7 @@ impl Access {
     /// An input: read-only and mappable to a TxPDO.
     pub const INPUT: Self = Self::READ.union(Self::TX_PDO);
     /// An output: mappable to an RxPDO, and writable by SDO below Op.
-    pub const OUTPUT: Self = Self::CONFIGURE
-        .union(Self::WRITE_SAFE_OP)
-        .union(Self::RX_PDO);
+    pub const OUTPUT: Self = Self::CONFIGURE.union(Self::WRITE_SAFE_OP).union(Self::RX_PDO);
 
     pub(crate) fn check_read(self, phase: Phase) -> Result<(), Abort> {
         self.check(Self::READ, Self::READ_PRE_OP, phase, Abort::WRITE_ONLY)
@@ -207,10 +205,7 @@ impl<'a> Entry<'a> {
     /// Whether its values are [`Value::Number`]s.
     pub const fn is_number(&self) -> bool {
         self.bits <= 64
-            && !matches!(
-                self.data_type,
-                DataType::VISIBLE_STRING | DataType::OCTET_STRING
-            )
+            && !matches!(self.data_type, DataType::VISIBLE_STRING | DataType::OCTET_STRING)
     }
 
     /// Reads the data of an SDO download as this entry's value.

@@ -33,11 +33,7 @@ pub struct Mapped {
 impl Mapped {
     /// From the `UDINT` in a mapping object.
     pub const fn from_raw(raw: u32) -> Self {
-        Self {
-            index: (raw >> 16) as u16,
-            subindex: (raw >> 8) as u8,
-            bits: raw as u8,
-        }
+        Self { index: (raw >> 16) as u16, subindex: (raw >> 8) as u8, bits: raw as u8 }
     }
 
     /// The `UDINT` in a mapping object.
@@ -56,9 +52,7 @@ pub fn assigned<D: Dictionary + ?Sized>(
     dictionary: &D,
     sync_manager: u8,
 ) -> impl Iterator<Item = u16> {
-    list(dictionary, assignment(sync_manager))
-        .map(|pdo| pdo as u16)
-        .filter(|&pdo| pdo != 0)
+    list(dictionary, assignment(sync_manager)).map(|pdo| pdo as u16).filter(|&pdo| pdo != 0)
 }
 
 /// The entries now mapped to a PDO, in order.
@@ -69,10 +63,7 @@ pub fn mapped<D: Dictionary + ?Sized>(dictionary: &D, pdo: u16) -> impl Iterator
 /// The bytes that a SyncManager's PDOs now take.
 pub fn size<D: Dictionary + ?Sized>(dictionary: &D, sync_manager: u8) -> usize {
     let entries = assigned(dictionary, sync_manager).flat_map(|pdo| mapped(dictionary, pdo));
-    entries
-        .map(|entry| usize::from(entry.bits))
-        .sum::<usize>()
-        .div_ceil(8)
+    entries.map(|entry| usize::from(entry.bits)).sum::<usize>().div_ceil(8)
 }
 
 /// Copies a PDO's entries into `image` from bit `offset`, and returns the offset after them.
@@ -121,12 +112,7 @@ pub fn pack_all<D: Dictionary + ?Sized>(dictionary: &D, sync_manager: u8, image:
 pub fn unpack_all<D: Dictionary + ?Sized>(dictionary: &mut D, sync_manager: u8, image: &[u8]) {
     let (index, mut offset) = (assignment(sync_manager), 0);
     for n in 1..=count(dictionary, index) {
-        offset = unpack(
-            dictionary,
-            number(dictionary, index, n) as u16,
-            image,
-            offset,
-        );
+        offset = unpack(dictionary, number(dictionary, index, n) as u16, image, offset);
     }
 }
 

@@ -46,17 +46,8 @@ pub const fn mapping<const N: usize>(index: u16, entries: &[Entry<'_>; N]) -> [E
     while n < N {
         let Entry { subindex, bits, .. } = entries[n];
         assert!(bits <= 255, "a mapped entry has at most 255 bits");
-        let (index, subindex) = if entries[n].is_padding() {
-            (0, 0)
-        } else {
-            (index, subindex)
-        };
-        values[n] = Mapped {
-            index,
-            subindex,
-            bits: bits as u8,
-        }
-        .to_raw() as u64;
+        let (index, subindex) = if entries[n].is_padding() { (0, 0) } else { (index, subindex) };
+        values[n] = Mapped { index, subindex, bits: bits as u8 }.to_raw() as u64;
         n += 1;
     }
     numbered(Entry::u32(0, ""), values)
@@ -66,9 +57,7 @@ pub const fn mapping<const N: usize>(index: u16, entries: &[Entry<'_>; N]) -> [E
 /// Times are in nanoseconds. In a complete access, padding keeps the entries at their usual offsets.
 pub const fn sync_parameters(mode: u16, cycle: u32, shortest_cycle: u32) -> [Entry<'static>; 14] {
     [
-        Entry::u16(0x01, "Synchronization Type")
-            .access(Access::CONFIGURE)
-            .default(mode as u64),
+        Entry::u16(0x01, "Synchronization Type").access(Access::CONFIGURE).default(mode as u64),
         Entry::u32(0x02, "Cycle Time").default(cycle as u64),
         Entry::padding(0x03, 32),
         Entry::u16(0x04, "Synchronization Types supported").default(3),

@@ -36,10 +36,7 @@ impl Row {
     ) -> Self {
         let mut n = 1;
         while n < entries.len() {
-            assert!(
-                entries[n - 1].subindex < entries[n].subindex,
-                "sub-indices must rise"
-            );
+            assert!(entries[n - 1].subindex < entries[n].subindex, "sub-indices must rise");
             n += 1;
         }
         let (data_type, highest) = match (code, entries.last()) {
@@ -47,10 +44,7 @@ impl Row {
             (ObjectCode::Record, Some(last)) => (DataType::NONE, last.subindex),
             (_, Some(last)) => (last.data_type, last.subindex),
         };
-        Self {
-            object: Object::new(index, name, code, data_type, highest),
-            entries,
-        }
+        Self { object: Object::new(index, name, code, data_type, highest), entries }
     }
 }
 
@@ -63,28 +57,19 @@ impl Table {
     pub const fn new(rows: &'static [Row]) -> Self {
         let mut n = 1;
         while n < rows.len() {
-            assert!(
-                rows[n - 1].object.index < rows[n].object.index,
-                "indices must rise"
-            );
+            assert!(rows[n - 1].object.index < rows[n].object.index, "indices must rise");
             n += 1;
         }
         Self(rows)
     }
 
     fn row_from(self, index: u16) -> Option<&'static Row> {
-        self.0
-            .get(self.0.partition_point(|row| row.object.index < index))
+        self.0.get(self.0.partition_point(|row| row.object.index < index))
     }
 
     fn entry(self, index: u16, subindex: u8) -> Option<Entry<'static>> {
-        let row = self
-            .row_from(index)
-            .filter(|row| row.object.index == index)?;
-        match row
-            .entries
-            .binary_search_by_key(&subindex, |entry| entry.subindex)
-        {
+        let row = self.row_from(index).filter(|row| row.object.index == index)?;
+        match row.entries.binary_search_by_key(&subindex, |entry| entry.subindex) {
             Ok(n) => Some(row.entries[n]),
             Err(_) if subindex == 0 => Some(Entry::count(row.object.max_subindex)),
             Err(_) => None,

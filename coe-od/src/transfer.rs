@@ -62,7 +62,5 @@ pub(crate) fn find<D: Dictionary + ?Sized>(
 ) -> Result<Entry<'_>, Abort> {
     dictionary.object(index).ok_or(Abort::NO_OBJECT)?;
     let entry = dictionary.entry(index, subindex);
-    entry
-        .filter(|entry| !entry.is_padding())
-        .ok_or(Abort::NO_SUBINDEX)
+    entry.filter(|entry| !entry.is_padding()).ok_or(Abort::NO_SUBINDEX)
 }

@@ -51,11 +51,7 @@ impl Fmmu {
 
     /// An active mapping of whole bytes that the master writes.
     pub fn outputs(logical_start: u32, length: u16, physical_start: u16) -> Self {
-        Self {
-            read: false,
-            write: true,
-            ..Self::inputs(logical_start, length, physical_start)
-        }
+        Self { read: false, write: true, ..Self::inputs(logical_start, length, physical_start) }
     }
 
     /// Decodes the registers. Reserved bits are ignored.
@@ -114,12 +110,8 @@ mod tests {
     #[test]
     fn the_stop_bit_may_lie_below_the_start_bit_only_across_bytes() {
         let bits = |length| {
-            Fmmu {
-                logical_start_bit: 6,
-                logical_stop_bit: 1,
-                ..Fmmu::inputs(1, length, 0)
-            }
-            .logical_bits()
+            Fmmu { logical_start_bit: 6, logical_stop_bit: 1, ..Fmmu::inputs(1, length, 0) }
+                .logical_bits()
         };
         assert_eq!(bits(2), 14..18);
         assert!(bits(1).is_empty());

@@ -63,14 +63,7 @@ pub struct Header {
 impl Header {
     /// The header for `length` bytes of payload.
     pub const fn new(protocol: Protocol, counter: u8, length: u16) -> Self {
-        Self {
-            length,
-            address: 0,
-            channel: 0,
-            priority: 0,
-            protocol,
-            counter,
-        }
+        Self { length, address: 0, channel: 0, priority: 0, protocol, counter }
     }
 
     /// Reads the header at the start of a mailbox's content.
@@ -115,10 +108,7 @@ pub const fn next_counter(counter: u8) -> u8 {
 pub(crate) fn join(buffer: &mut [u8], parts: &[&[u8]]) -> Result<usize, Error> {
     parts.iter().try_fold(0, |start, part| {
         let end = start + part.len();
-        buffer
-            .get_mut(start..end)
-            .ok_or(Error::NO_MEMORY)?
-            .copy_from_slice(part);
+        buffer.get_mut(start..end).ok_or(Error::NO_MEMORY)?.copy_from_slice(part);
         Ok(end)
     })
 }
@@ -130,11 +120,7 @@ mod tests {
     #[test]
     fn a_header_has_its_wire_layout() {
         let bytes = [0x0A, 0x00, 0x01, 0x10, 0x80, 0x53];
-        let header = Header {
-            address: 0x1001,
-            priority: 2,
-            ..Header::new(Protocol::COE, 5, 10)
-        };
+        let header = Header { address: 0x1001, priority: 2, ..Header::new(Protocol::COE, 5, 10) };
         assert_eq!(Header::parse(&bytes), Ok(header));
         assert_eq!(header.to_bytes(), bytes);
     }

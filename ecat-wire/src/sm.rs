@@ -82,9 +82,7 @@ impl Control {
     /// The usual setting of SM1, 0x22.
     pub const MAILBOX_IN: Self = Self::MAILBOX.union(Self::AL_EVENT);
     /// The usual setting of SM2, 0x64.
-    pub const OUTPUTS: Self = Self::MASTER_WRITES
-        .union(Self::AL_EVENT)
-        .union(Self::WATCHDOG);
+    pub const OUTPUTS: Self = Self::MASTER_WRITES.union(Self::AL_EVENT).union(Self::WATCHDOG);
     /// The usual setting of SM3, 0x20.
     pub const INPUTS: Self = Self::AL_EVENT;
 
@@ -114,18 +112,8 @@ pub struct SyncManager {
 impl SyncManager {
     /// What a master writes to set a SyncManager up. It is enabled unless `length` is 0.
     pub fn new(start: u16, length: u16, control: Control) -> Self {
-        let activate = if length == 0 {
-            Activate::empty()
-        } else {
-            Activate::ENABLE
-        };
-        Self {
-            start,
-            length,
-            control,
-            activate,
-            ..Self::default()
-        }
+        let activate = if length == 0 { Activate::empty() } else { Activate::ENABLE };
+        Self { start, length, control, activate, ..Self::default() }
     }
 
     /// Decodes the registers.
@@ -159,11 +147,7 @@ impl SyncManager {
 
     /// The bytes of RAM that it takes from `start` on: one buffer for a mailbox, otherwise three.
     pub fn footprint(&self) -> u32 {
-        let buffers = if self.control.contains(Control::MAILBOX) {
-            1
-        } else {
-            3
-        };
+        let buffers = if self.control.contains(Control::MAILBOX) { 1 } else { 3 };
         buffers * u32::from(self.length)
     }
 }
@@ -186,12 +170,7 @@ mod tests {
 
     #[test]
     fn the_usual_roles_have_their_control_bytes() {
-        let roles = [
-            Control::MAILBOX_OUT,
-            Control::MAILBOX_IN,
-            Control::OUTPUTS,
-            Control::INPUTS,
-        ];
+        let roles = [Control::MAILBOX_OUT, Control::MAILBOX_IN, Control::OUTPUTS, Control::INPUTS];
         assert_eq!(roles.map(|role| role.bits()), [0x26, 0x22, 0x64, 0x20]);
     }
 }

@@ -83,11 +83,7 @@ impl Protocol {
 impl Config {
     /// A configuration whose cycle follows its ports.
     pub fn new(interface: impl Into<String>, ports: Vec<Port>) -> Self {
-        Self {
-            interface: interface.into(),
-            cycle: None,
-            ports,
-        }
+        Self { interface: interface.into(), cycle: None, ports }
     }
 
     /// Reads and checks a file. It opens no interface, port or socket.
@@ -117,11 +113,7 @@ impl Config {
             }
             ports.push(port);
         }
-        let config = Self {
-            interface,
-            cycle,
-            ports,
-        };
+        let config = Self { interface, cycle, ports };
         match (config.cycle_time(), root.get("cycle")) {
             (Ok(_), _) => Ok(config),
             (Err(error), Some(cycle)) => Err(cycle.error(error)),
@@ -206,9 +198,7 @@ fn interface(value: Value) -> Result<String, Error> {
 fn name(value: Value) -> Result<String, Error> {
     let name = value.text()?;
     if name.chars().count() > MAX_NAME_CHARS {
-        return Err(value.error(format!(
-            "too long; the limit is {MAX_NAME_CHARS} characters"
-        )));
+        return Err(value.error(format!("too long; the limit is {MAX_NAME_CHARS} characters")));
     }
     Ok(name)
 }
@@ -230,10 +220,7 @@ fn terminal(table: &Table) -> Result<Address, Error> {
 fn settings(table: &Table) -> Result<Settings, Error> {
     let modes: Vec<_> = RS02.modes().map(|mode| (mode_name(mode), mode)).collect();
     let bauds: Vec<_> = RS02.bauds().collect();
-    let frames: Vec<_> = RS02
-        .frames()
-        .map(|frame| (frame.to_string(), frame))
-        .collect();
+    let frames: Vec<_> = RS02.frames().map(|frame| (frame.to_string(), frame)).collect();
 
     let mode = table.optional("mode", |value| value.choice(&modes))?;
     let baud = table.optional("baud", |value| value.integer_among(&bauds))?;

@@ -76,9 +76,7 @@ impl Service {
     ) -> Result<Self, ServiceError> {
         // First, so that a mistake in an endpoint leaves the terminals untouched.
         let open = OpenPort::open_all(&config.ports).await?;
-        let options = Options::default()
-            .with_cycle(config.cycle)
-            .with_capture(capture);
+        let options = Options::default().with_cycle(config.cycle).with_capture(capture);
         let requests = config.ports.iter().map(Port::request).collect();
         let (bus, channels) = Bus::start(wire, options, requests).await?;
         Ok(Self::bridge(bus, open, channels))
@@ -97,28 +95,16 @@ impl Service {
         let scan = Bus::scan(wire, Options::default().with_capture(capture)).await?;
         let ports = pty_for_each_channel(scan.devices(), &directory);
         if ports.is_empty() {
-            return Err(ServiceError::NoTerminals {
-                devices: scan.devices().len(),
-            });
+            return Err(ServiceError::NoTerminals { devices: scan.devices().len() });
         }
         let open = OpenPort::open_all(&ports).await?;
-        let (bus, channels) = scan
-            .start(ports.iter().map(Port::request).collect())
-            .await?;
+        let (bus, channels) = scan.start(ports.iter().map(Port::request).collect()).await?;
         Ok(Self::bridge(bus, open, channels))
     }
 
     fn bridge(bus: Bus, open: Vec<OpenPort>, channels: Vec<Channel>) -> Self {
         let ports: Vec<_> = open.iter().map(|port| port.config.clone()).collect();
-        for Port {
-            name,
-            terminal,
-            channel,
-            settings,
-            endpoint,
-            ..
-        } in &ports
-        {
+        for Port { name, terminal, channel, settings, endpoint, .. } in &ports {
             tracing::info!(
                 "{name}: channel {channel} at {terminal}, {}, on {endpoint}",
                 settings.line
@@ -128,11 +114,7 @@ impl Service {
         for (port, channel) in open.into_iter().zip(channels) {
             bridges.add(port, channel);
         }
-        Self {
-            bus,
-            bridges,
-            ports,
-        }
+        Self { bus, bridges, ports }
     }
 
     /// The ports that are served. A `listen:0` endpoint shows the TCP port that it was given.
@@ -161,9 +143,7 @@ impl Service {
 impl fmt::Display for Service {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "cycle {:?}", self.bus.cycle())?;
-        self.ports
-            .iter()
-            .try_for_each(|port| write!(f, ", {} on {}", port.name, port.endpoint))
+        self.ports.iter().try_for_each(|port| write!(f, ", {} on {}", port.name, port.endpoint))
     }
 }
 

@@ -28,11 +28,7 @@ pub enum CaptureError {
     #[error("cannot create the capture {path:?}: {cause}")]
     Create { path: PathBuf, cause: io::Error },
     #[error("the capture {path:?} ends early, without the last {lost} frames: {cause}")]
-    Write {
-        path: PathBuf,
-        lost: u64,
-        cause: io::Error,
-    },
+    Write { path: PathBuf, lost: u64, cause: io::Error },
     #[error("the capture {path:?} lacks {lost} frames, because the disk was too slow")]
     Overflow { path: PathBuf, lost: u64 },
 }
@@ -63,25 +59,19 @@ impl Capture {
     /// Creates the file, replacing any at `path`.
     pub fn create(path: impl AsRef<Path>) -> Result<Self, CaptureError> {
         let path = path.as_ref();
-        Self::start(path, QUEUE_FRAMES).map_err(|cause| CaptureError::Create {
-            path: path.into(),
-            cause,
-        })
+        Self::start(path, QUEUE_FRAMES)
+            .map_err(|cause| CaptureError::Create { path: path.into(), cause })
     }
 
     fn start(path: &Path, queue_frames: usize) -> io::Result<Self> {
         let writer = Writer::create(path)?;
         let (producer, consumer) = RingBuffer::new(queue_frames);
-        let thread = thread::Builder::new()
-            .name("capture".into())
-            .spawn(|| writer.run(consumer))?;
+        let thread =
+            thread::Builder::new().name("capture".into()).spawn(|| writer.run(consumer))?;
         Ok(Self {
             path: path.into(),
             running: Some((producer, thread)),
-            origin: (
-                Instant::now(),
-                SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(),
-            ),
+            origin: (Instant::now(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()),
             recorded: 0,
             dropped_in_a_row: 0,
         })
@@ -119,9 +109,8 @@ impl Capture {
         };
         drop(queue);
         thread.thread().unpark();
-        let (written, failure) = thread
-            .join()
-            .unwrap_or_else(|_| (0, Some(io::Error::other("its writer panicked"))));
+        let (written, failure) =
+            thread.join().unwrap_or_else(|_| (0, Some(io::Error::other("its writer panicked"))));
         let (path, lost) = (self.path.clone(), self.recorded - written);
         match failure {
             Some(cause) => Err(CaptureError::Write { path, lost, cause }),
@@ -141,9 +130,7 @@ impl Drop for Capture {
 
 impl std::fmt::Debug for Capture {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Capture")
-            .field("path", &self.path)
-            .finish_non_exhaustive()
+        f.debug_struct("Capture").field("path", &self.path).finish_non_exhaustive()
     }
 }
 
@@ -160,17 +147,10 @@ impl Writer {
     fn create(path: &Path) -> io::Result<Self> {
         let mut blocks = PcapNgWriter::new(Vec::new()).map_err(io::Error::other)?;
         let interface = InterfaceDescriptionBlock::new(DataLink::ETHERNET, MAX_FRAME as u32);
-        blocks
-            .write_pcapng_block(interface)
-            .map_err(io::Error::other)?;
+        blocks.write_pcapng_block(interface).map_err(io::Error::other)?;
         let file = File::create(path)?;
-        let mut writer = Self {
-            path: path.into(),
-            file,
-            file_length: 0,
-            blocks,
-            warned_of_loss: false,
-        };
+        let mut writer =
+            Self { path: path.into(), file, file_length: 0, blocks, warned_of_loss: false };
         writer.flush()?;
         Ok(writer)
     }
@@ -214,9 +194,7 @@ impl Writer {
                 data: Cow::Borrowed(&record.bytes[..record.length.min(MAX_FRAME)]),
                 options,
             };
-            self.blocks
-                .write_pcapng_block(block)
-                .map_err(io::Error::other)?;
+            self.blocks.write_pcapng_block(block).map_err(io::Error::other)?;
         }
         self.flush()?;
         Ok(frames as u64)
@@ -245,11 +223,7 @@ mod tests {
         let little = file[8] == 0x4D;
         let word = |at: usize| {
             let bytes = file[at..at + 4].try_into().unwrap();
-            (if little {
-                u32::from_le_bytes(bytes)
-            } else {
-                u32::from_be_bytes(bytes)
-            }) as usize
+            (if little { u32::from_le_bytes(bytes) } else { u32::from_be_bytes(bytes) }) as usize
         };
         let (mut at, mut packets) = (0, Vec::new());
         while at < file.len() {
@@ -268,10 +242,7 @@ mod tests {
         capture.record(&[1; 61]);
         capture.record(&[2; 2000]);
         assert_eq!(capture.finish().unwrap(), 2);
-        assert_eq!(
-            packets(file.path()),
-            [(61, vec![1; 61]), (2000, vec![2; MAX_FRAME])]
-        );
+        assert_eq!(packets(file.path()), [(61, vec![1; 61]), (2000, vec![2; MAX_FRAME])]);
     }
 
     #[test]
@@ -295,9 +266,6 @@ mod tests {
         let mut capture = Capture::create(format!("/proc/self/fd/{}", writer.as_raw_fd())).unwrap();
         drop(reader);
         capture.record(&[0; 60]);
-        assert!(matches!(
-            capture.finish(),
-            Err(CaptureError::Write { lost: 1, .. })
-        ));
+        assert!(matches!(capture.finish(), Err(CaptureError::Write { lost: 1, .. })));
     }
 }

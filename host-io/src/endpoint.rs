@@ -61,10 +61,7 @@ impl FromStr for Endpoint {
     type Err = ParseEndpointError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        parse(text.trim()).map_err(|advice| ParseEndpointError {
-            text: text.into(),
-            advice,
-        })
+        parse(text.trim()).map_err(|advice| ParseEndpointError { text: text.into(), advice })
     }
 }
 
@@ -110,9 +107,8 @@ fn address(text: &str, default_host: Option<&str>) -> Result<Address, String> {
     };
     let host = host(host_text.trim())?;
     let port = port.trim();
-    let port = port
-        .parse()
-        .map_err(|_| format!("the port must be a number up to 65535, not {port:?}"))?;
+    let port =
+        port.parse().map_err(|_| format!("the port must be a number up to 65535, not {port:?}"))?;
     Ok(Address { host, port })
 }
 
@@ -137,10 +133,7 @@ fn host(text: &str) -> Result<String, String> {
             "{text:?} is not an IPv4 address: write four numbers up to 255, without leading zeros"
         ));
     }
-    if !text
-        .chars()
-        .all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
-    {
+    if !text.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c)) {
         return Err(format!("{text:?} is not a host name or an IP address"));
     }
     Ok(text.to_ascii_lowercase())
@@ -160,11 +153,7 @@ impl fmt::Display for Endpoint {
 impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { host, port } = self;
-        if host.contains(':') {
-            write!(f, "[{host}]:{port}")
-        } else {
-            write!(f, "{host}:{port}")
-        }
+        if host.contains(':') { write!(f, "[{host}]:{port}") } else { write!(f, "{host}:{port}") }
     }
 }
 
@@ -176,10 +165,7 @@ mod tests {
     fn spellings_give_one_canonical_form() {
         for (text, canonical) in [
             (" PTY: /run/café 1 ", "pty:/run/café 1"),
-            (
-                "serial:/dev/by-path/usb-0:1:1.0",
-                "serial:/dev/by-path/usb-0:1:1.0",
-            ),
+            ("serial:/dev/by-path/usb-0:1:1.0", "serial:/dev/by-path/usb-0:1:1.0"),
             ("listen:502", "listen:127.0.0.1:502"),
             ("listen:0.0.0.0:502", "listen:0.0.0.0:502"),
             ("listen:[0:0::1]:502", "listen:[::1]:502"),
@@ -217,12 +203,8 @@ mod tests {
 
     #[test]
     fn only_relative_paths_move() {
-        let resolve = |text: &str| {
-            text.parse::<Endpoint>()
-                .unwrap()
-                .relative_to("/etc/x")
-                .to_string()
-        };
+        let resolve =
+            |text: &str| text.parse::<Endpoint>().unwrap().relative_to("/etc/x").to_string();
         assert_eq!(resolve("pty:./scale"), "pty:/etc/x/scale");
         assert_eq!(resolve("serial:/dev/ttyUSB0"), "serial:/dev/ttyUSB0");
         assert_eq!(resolve("listen:1"), "listen:127.0.0.1:1");

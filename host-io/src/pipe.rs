@@ -17,17 +17,8 @@ pub fn pipe(to_sync: usize, to_async: usize) -> (SyncEnd, AsyncEnd) {
     let (sync_out, async_in) = RingBuffer::new(to_async);
     let shared = Arc::new(Shared::default());
     (
-        SyncEnd {
-            incoming: sync_in,
-            outgoing: sync_out,
-            shared: Arc::clone(&shared),
-        },
-        AsyncEnd {
-            incoming: async_in,
-            outgoing: async_out,
-            shared,
-            on_write: None,
-        },
+        SyncEnd { incoming: sync_in, outgoing: sync_out, shared: Arc::clone(&shared) },
+        AsyncEnd { incoming: async_in, outgoing: async_out, shared, on_write: None },
     )
 }
 
@@ -144,11 +135,7 @@ impl AsyncRead for AsyncEnd {
         if count == 0 && !closed && buffer.remaining() > 0 {
             return Poll::Pending;
         }
-        let count = self
-            .incoming
-            .pop_partial_slice(buffer.initialize_unfilled_to(count))
-            .0
-            .len();
+        let count = self.incoming.pop_partial_slice(buffer.initialize_unfilled_to(count)).0.len();
         buffer.advance(count);
         Poll::Ready(Ok(()))
     }
@@ -219,10 +206,7 @@ mod tests {
         let (near, mut far) = pipe(8, 8);
         far.write_all(b"abc").await.unwrap();
         drop(near);
-        assert_eq!(
-            far.flush().await.unwrap_err().kind(),
-            io::ErrorKind::BrokenPipe
-        );
+        assert_eq!(far.flush().await.unwrap_err().kind(), io::ErrorKind::BrokenPipe);
         assert!(far.write(b"d").await.is_err());
         assert_eq!(far.unsent(), 3);
     }
@@ -233,10 +217,7 @@ mod tests {
         let (near, mut far) = pipe(8, 8);
         far.wake_on_write(link.waker().into());
         far.write_all(b"abc").await.unwrap();
-        assert_eq!(
-            link.wait(Some(std::time::Instant::now())).unwrap(),
-            Wakeup::Woken
-        );
+        assert_eq!(link.wait(Some(std::time::Instant::now())).unwrap(), Wakeup::Woken);
         assert!(!near.is_closed());
         drop(far);
         assert_eq!((near.is_closed(), near.available()), (true, 3));

@@ -64,11 +64,7 @@ fn message(error: &anyhow::Error) -> String {
 
 fn exit_code(error: &anyhow::Error) -> u8 {
     let mut causes = error.chain();
-    if causes.any(|cause| cause.is::<config::Error>() || cause.is::<UsageError>()) {
-        2
-    } else {
-        1
-    }
+    if causes.any(|cause| cause.is::<config::Error>() || cause.is::<UsageError>()) { 2 } else { 1 }
 }
 
 /// Catches SIGINT and SIGTERM from now on, and returns a future that ends at the first of them.
@@ -108,9 +104,7 @@ mod tests {
 
     #[test]
     fn mistakes_of_the_user_exit_with_2_even_under_a_context() {
-        let mistake = config::File::from_text("a.toml", "=")
-            .root(&[])
-            .unwrap_err();
+        let mistake = config::File::from_text("a.toml", "=").root(&[]).unwrap_err();
         assert_eq!(exit_code(&anyhow::Error::new(mistake).context("start")), 2);
         assert_eq!(exit_code(&UsageError("no".into()).into()), 2);
         assert_eq!(exit_code(&io::Error::other("no").into()), 1);
@@ -118,9 +112,7 @@ mod tests {
 
     #[test]
     fn each_cause_is_told_once() {
-        let error = anyhow::anyhow!("busy")
-            .context("cannot open it: busy")
-            .context("port a");
+        let error = anyhow::anyhow!("busy").context("cannot open it: busy").context("port a");
         assert_eq!(message(&error), "error: port a: cannot open it: busy\n");
     }
 }

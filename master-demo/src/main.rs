@@ -75,9 +75,7 @@ async fn run(args: Args) -> Result<()> {
     }
     let cycles = running.bus.stats().cycles;
     running.bus.stop().await?;
-    print(format_args!(
-        "\nEvery step came out right, in {cycles} cycles."
-    ))
+    print(format_args!("\nEvery step came out right, in {cycles} cycles."))
 }
 
 /// The whole tour, on a segment in this process. We play the device on channel 1's line.
@@ -94,14 +92,8 @@ async fn simulated(args: &Args) -> Result<Running> {
 
     let scan = scan(master_end.into(), args).await?;
     let channels: Vec<_> = scan.devices().iter().map(|found| found.channels).collect();
-    ensure!(
-        channels == [0, 2],
-        "the scan should find a coupler and an RS02"
-    );
-    let settings = Settings {
-        line: "rs232 230400 8N1".parse()?,
-        ..RS02.factory_settings()
-    };
+    ensure!(channels == [0, 2], "the scan should find a coupler and an RS02");
+    let settings = Settings { line: "rs232 230400 8N1".parse()?, ..RS02.factory_settings() };
     let (bus, [first, second]) = start(scan, settings).await?;
 
     let mut tour = Tour::new(first, Some(device.clone()));
@@ -113,11 +105,7 @@ async fn simulated(args: &Args) -> Result<Running> {
     pty.echo().await?;
     tour.line_errors(&device).await?;
     tour.overrun(&device).await?;
-    Ok(Running {
-        pty,
-        bus,
-        _simulator: Some(simulator),
-    })
+    Ok(Running { pty, bus, _simulator: Some(simulator) })
 }
 
 /// As much of the tour as can be checked without knowing what is on the terminal's lines.
@@ -138,11 +126,7 @@ async fn real(args: &Args, interface: &str) -> Result<Option<Running>> {
     tour.send().await?;
     tour.send_continuous().await?;
     print("\nReceiving and the error flags need a far end: run without --interface to see them.")?;
-    Ok(Some(Running {
-        pty: Pty::open(tour.into_channel()).await?,
-        bus,
-        _simulator: None,
-    }))
+    Ok(Some(Running { pty: Pty::open(tour.into_channel()).await?, bus, _simulator: None }))
 }
 
 async fn scan(wire: Wire, args: &Args) -> Result<Scan> {
@@ -180,9 +164,7 @@ async fn start<const N: usize>(
         print(format_args!("  {state:<8} after {after} ms"))?;
     }
     let (line, cycle) = (settings.line, bus.cycle());
-    print(format_args!(
-        "  For {line} the gateway picks a cycle of {cycle:?}."
-    ))?;
+    print(format_args!("  For {line} the gateway picks a cycle of {cycle:?}."))?;
     let channels = channels.try_into().ok().context("a channel is missing")?;
     Ok((bus, channels))
 }

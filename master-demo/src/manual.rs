@@ -7,13 +7,7 @@ use gateway::TraceStep;
 
 /// What the master writes and the terminal answers: control byte, Send Length, status byte,
 /// Receive Length, and what it means.
-pub struct Row(
-    &'static str,
-    Option<u8>,
-    &'static str,
-    Option<u8>,
-    &'static str,
-);
+pub struct Row(&'static str, Option<u8>, &'static str, Option<u8>, &'static str);
 
 #[rustfmt::skip]
 pub const INIT: &[Row] = &[

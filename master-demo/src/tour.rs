@@ -37,12 +37,7 @@ pub struct Tour {
 impl Tour {
     pub fn new(channel: Channel, device: Option<FarEnd>) -> Self {
         let handle = channel.handle();
-        Self {
-            settings: handle.settings(),
-            channel,
-            handle,
-            device,
-        }
+        Self { settings: handle.settings(), channel, handle, device }
     }
 
     pub fn into_channel(self) -> Channel {
@@ -70,22 +65,12 @@ impl Tour {
     pub async fn send_continuous(&mut self) -> Result<()> {
         print("\nSend continuous: chunks wait in the FIFO, and bit 3 sends them without a gap")?;
         let letters: String = ('A'..='Z').chain('a'..='z').collect();
-        self.restart(Settings {
-            continuous: true,
-            ..self.settings
-        })
-        .await?;
+        self.restart(Settings { continuous: true, ..self.settings }).await?;
         let queued = self.handle.stats().sent_bytes + letters.len() as u64;
         self.channel.write_all(letters.as_bytes()).await?;
-        until("the bytes to be queued", || {
-            self.handle.stats().sent_bytes == queued
-        })
-        .await?;
+        until("the bytes to be queued", || self.handle.stats().sent_bytes == queued).await?;
         let early = self.device.as_ref().map(FarEnd::take).unwrap_or_default();
-        ensure!(
-            early.is_empty(),
-            "bytes left before the burst was asked for"
-        );
+        ensure!(early.is_empty(), "bytes left before the burst was asked for");
         within("the burst", self.channel.flush()).await??;
         self.show(manual::CONTINUOUS).await?;
         self.heard(&letters).await?;
@@ -105,20 +90,15 @@ impl Tour {
 
     pub async fn line_errors(&mut self, device: &FarEnd) -> Result<()> {
         print("\nError flags, provoked one by one (the gateway logs a warning for each)")?;
-        for (error, flag) in [
-            (LineError::Parity, Status::PARITY_ERROR),
-            (LineError::Framing, Status::FRAMING_ERROR),
-        ] {
+        for (error, flag) in
+            [(LineError::Parity, Status::PARITY_ERROR), (LineError::Framing, Status::FRAMING_ERROR)]
+        {
             self.restart(self.settings).await?;
             device.send(b"a");
             device.send_error(error);
             device.send(b"b");
             self.expect(b"ab").await?;
-            self.flags(
-                flag,
-                &format!("{error}: that byte is dropped, the rest arrive"),
-            )
-            .await?;
+            self.flags(flag, &format!("{error}: that byte is dropped, the rest arrive")).await?;
         }
         Ok(())
     }
@@ -138,19 +118,11 @@ impl Tour {
 
         device.send(for_terminal);
         let full = Status::BUFFER_FULL;
-        self.flags(full, "buffer full: 1024 bytes wait, and none is lost yet")
-            .await?;
+        self.flags(full, "buffer full: 1024 bytes wait, and none is lost yet").await?;
         device.send(b"!");
-        self.flags(
-            full | Status::OVERRUN_ERROR,
-            "overrun: one more byte is one too many",
-        )
-        .await?;
+        self.flags(full | Status::OVERRUN_ERROR, "overrun: one more byte is one too many").await?;
         self.expect(&bytes).await?;
-        let meaning = format!(
-            "the {} older bytes are intact; overrun stays set",
-            bytes.len()
-        );
+        let meaning = format!("the {} older bytes are intact; overrun stays set", bytes.len());
         self.flags(Status::OVERRUN_ERROR, &meaning).await?;
         self.restart(self.settings).await?;
         self.flags(Status::empty(), "an init clears it").await
@@ -171,8 +143,7 @@ impl Tour {
             table = manual::find(rows, &trace);
             table.is_some()
         });
-        seen.await
-            .with_context(|| format!("the wire showed {trace:?}"))?;
+        seen.await.with_context(|| format!("the wire showed {trace:?}"))?;
         print(table.unwrap_or_default())
     }
 
@@ -194,10 +165,7 @@ impl Tour {
             heard.len() >= text.len()
         })
         .await?;
-        ensure!(
-            heard == text.as_bytes(),
-            "the line carried {heard:?}, not {text:?}"
-        );
+        ensure!(heard == text.as_bytes(), "the line carried {heard:?}, not {text:?}");
         print(format_args!("  ok: the device on the line heard {text:?}"))
     }
 
@@ -224,18 +192,12 @@ impl Pty {
         settings.baud = handle.settings().line.baud;
         let port = Port::open(handle.name(), &Endpoint::Pty(path.clone()), settings).await?;
         tokio::spawn(port.bridge(channel));
-        Ok(Self {
-            path,
-            handle,
-            _folder: folder,
-        })
+        Ok(Self { path, handle, _folder: folder })
     }
 
     /// Plays an ordinary program that talks to a loopback plug.
     pub async fn echo(&self) -> Result<()> {
-        print(format_args!(
-            "\nA Linux serial port: {self}, with a loopback plug"
-        ))?;
+        print(format_args!("\nA Linux serial port: {self}, with a loopback plug"))?;
         let mut options = File::options();
         options.read(true).write(true).custom_flags(libc::O_NOCTTY);
         let mut tty = options.open(&self.path)?;
@@ -244,21 +206,13 @@ impl Pty {
             let mut back = vec![0; sent.len()];
             tty.write_all(&sent)?;
             tty.read_exact(&mut back)?;
-            ensure!(
-                back == sent,
-                "the pty returned other bytes than were written"
-            );
+            ensure!(back == sent, "the pty returned other bytes than were written");
             Ok(sent.len())
         });
         let count = within("the echo", program).await???;
         let crossed = self.handle.stats().received_bytes;
-        ensure!(
-            crossed == count as u64,
-            "{crossed} of {count} bytes crossed EtherCAT"
-        );
-        print(format_args!(
-            "  ok: {count} bytes, of all 256 values, went out and came back"
-        ))
+        ensure!(crossed == count as u64, "{crossed} of {count} bytes crossed EtherCAT");
+        print(format_args!("  ok: {count} bytes, of all 256 values, went out and came back"))
     }
 }
 

@@ -42,17 +42,9 @@ fn the_tour_shows_each_step() {
 
 #[test]
 fn the_tour_survives_stalls_beyond_the_watchdog_and_a_closed_stdout() {
-    let mut child = demo()
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped())
-        .spawn()
-        .unwrap();
+    let mut child = demo().stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     let lines = BufReader::new(child.stdout.take().unwrap()).lines();
-    assert!(
-        lines
-            .map(Result::unwrap)
-            .any(|line| line.starts_with("Init:"))
-    );
+    assert!(lines.map(Result::unwrap).any(|line| line.starts_with("Init:")));
     let pid = Pid::from_child(&child);
     for millis in 1..=12 {
         std::thread::sleep(Duration::from_millis(5 * millis));
@@ -67,14 +59,8 @@ fn the_tour_survives_stalls_beyond_the_watchdog_and_a_closed_stdout() {
 
 #[test]
 fn keep_running_serves_a_pty_until_a_signal() {
-    let mut child = demo()
-        .arg("--keep-running")
-        .stdout(Stdio::piped())
-        .spawn()
-        .unwrap();
-    let mut lines = BufReader::new(child.stdout.take().unwrap())
-        .lines()
-        .map(Result::unwrap);
+    let mut child = demo().arg("--keep-running").stdout(Stdio::piped()).spawn().unwrap();
+    let mut lines = BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
     let ready = lines.find(|line| line.starts_with("ready")).unwrap();
     let path = &ready[ready.find('/').unwrap()..ready.rfind(" (").unwrap()];
 
@@ -100,10 +86,7 @@ fn an_interrupted_tour_is_no_success() {
 
 #[test]
 fn options_that_contradict_each_other_are_wrong_usage() {
-    for args in [
-        &["--write"][..],
-        &["--interface", "absent0", "--keep-running"],
-    ] {
+    for args in [&["--write"][..], &["--interface", "absent0", "--keep-running"]] {
         assert_eq!(demo().args(args).output().unwrap().status.code(), Some(2));
     }
 }
@@ -116,20 +99,9 @@ fn tshark_reads_the_capture_and_finds_nothing_malformed() {
     stdout_of(demo().arg("--pcap").arg(&capture));
     let frames = |filter| {
         let mut tshark = Command::new("tshark");
-        stdout_of(tshark.args(["-n", "-Y", filter, "-r"]).arg(&capture))
-            .lines()
-            .count()
+        stdout_of(tshark.args(["-n", "-Y", filter, "-r"]).arg(&capture)).lines().count()
     };
-    assert_eq!(
-        frames("_ws.malformed || _ws.expert.severity >= warning || !ecat"),
-        0
-    );
-    assert!(
-        frames("ecat.cmd == 12 && ecat.cnt == 3") > 1000,
-        "answered LRWs"
-    );
-    assert!(
-        frames("ecat_mailbox.coe.sdoidx == 0x8000") > 0,
-        "CoE settings"
-    );
+    assert_eq!(frames("_ws.malformed || _ws.expert.severity >= warning || !ecat"), 0);
+    assert!(frames("ecat.cmd == 12 && ecat.cnt == 3") > 1000, "answered LRWs");
+    assert!(frames("ecat_mailbox.coe.sdoidx == 0x8000") > 0, "CoE settings");
 }

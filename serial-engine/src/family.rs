@@ -30,17 +30,11 @@ impl<T: Copy + PartialEq> Codes<T> {
     }
 
     fn value(&self, code: u16) -> Option<T> {
-        self.0
-            .iter()
-            .find(|entry| entry.0 == code)
-            .map(|entry| entry.1)
+        self.0.iter().find(|entry| entry.0 == code).map(|entry| entry.1)
     }
 
     fn code(&self, value: T) -> Option<u16> {
-        self.0
-            .iter()
-            .find(|entry| entry.1 == value)
-            .map(|entry| entry.0)
+        self.0.iter().find(|entry| entry.1 == value).map(|entry| entry.0)
     }
 }
 
@@ -77,11 +71,7 @@ pub const RS02: Family = Family {
         (11, Frame::known(8, Parity::Even, 2)),
     ]),
     factory: Settings {
-        line: LineSettings {
-            mode: Mode::Rs485,
-            baud: 9600,
-            frame: Frame::EIGHT_N_1,
-        },
+        line: LineSettings { mode: Mode::Rs485, baud: 9600, frame: Frame::EIGHT_N_1 },
         termination: false,
         continuous: false,
         optimise: true,
@@ -144,9 +134,7 @@ impl Family {
 
     /// Reads the fill levels of channel `n` from the terminal's inputs, if they are there.
     pub fn levels(&self, inputs: &[u8], n: usize) -> Option<Levels> {
-        Some(Levels::from_le_bytes(
-            inputs.get(self.levels_range(n))?.try_into().ok()?,
-        ))
+        Some(Levels::from_le_bytes(inputs.get(self.levels_range(n))?.try_into().ok()?))
     }
 
     /// The supported modes.

@@ -44,9 +44,8 @@ bitflags! {
 
 impl Status {
     /// The three latched error bits.
-    pub const ERRORS: Self = Self::PARITY_ERROR
-        .union(Self::FRAMING_ERROR)
-        .union(Self::OVERRUN_ERROR);
+    pub const ERRORS: Self =
+        Self::PARITY_ERROR.union(Self::FRAMING_ERROR).union(Self::OVERRUN_ERROR);
 }
 
 /// Whether a chunk in the outputs waits for the terminal. Levels decide, not edges, so a lost or
@@ -72,10 +71,7 @@ pub struct Levels {
 impl Levels {
     /// Reads the levels as the inputs carry them.
     pub fn from_le_bytes([a, b, c, d]: [u8; 4]) -> Self {
-        Self {
-            send: u16::from_le_bytes([a, b]),
-            receive: u16::from_le_bytes([c, d]),
-        }
+        Self { send: u16::from_le_bytes([a, b]), receive: u16::from_le_bytes([c, d]) }
     }
 
     /// The levels as the inputs carry them.

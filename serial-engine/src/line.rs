@@ -42,11 +42,7 @@ impl Frame {
     /// Returns `None` unless there are 5 to 8 data bits and 1 or 2 stop bits.
     pub const fn new(data_bits: u8, parity: Parity, stop_bits: u8) -> Option<Self> {
         match (data_bits, stop_bits) {
-            (5..=8, 1..=2) => Some(Self {
-                data_bits,
-                parity,
-                stop_bits,
-            }),
+            (5..=8, 1..=2) => Some(Self { data_bits, parity, stop_bits }),
             _ => None,
         }
     }
@@ -204,20 +200,14 @@ impl FromStr for LineSettings {
     /// Ignores case, spaces and hyphens.
     fn from_str(text: &str) -> Result<Self, ParseError> {
         let text = squeeze(text).ok_or(ParseError::Line)?;
-        let (mode, rest) = text
-            .split_at_checked("rs232".len())
-            .ok_or(ParseError::Line)?;
+        let (mode, rest) = text.split_at_checked("rs232".len()).ok_or(ParseError::Line)?;
         let (baud, frame) = rest
             .split_at_checked(rest.len().saturating_sub("8n1".len()))
             .ok_or(ParseError::Line)?;
         Ok(Self {
             mode: mode.parse()?,
             frame: frame.parse()?,
-            baud: baud
-                .parse()
-                .ok()
-                .filter(|&baud| baud > 0)
-                .ok_or(ParseError::Line)?,
+            baud: baud.parse().ok().filter(|&baud| baud > 0).ok_or(ParseError::Line)?,
         })
     }
 }

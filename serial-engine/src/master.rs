@@ -106,10 +106,7 @@ impl Channel {
             (Phase::Releasing { .. }, _) | (_, Burst::Ending) => Phase::Releasing { again: true },
             (Phase::Ready, Burst::None | Burst::Wanted) => Phase::Requesting { again: false },
         };
-        *self = Self {
-            phase,
-            ..Self::new(self.family, settings)
-        };
+        *self = Self { phase, ..Self::new(self.family, settings) };
     }
 
     /// Writes this channel's part of the outputs.
@@ -122,17 +119,9 @@ impl Channel {
     /// If `outputs` is shorter than [`Family::channel_len`].
     pub fn write_outputs(&self, outputs: &mut [u8]) {
         let mut control = self.control;
-        control.set(
-            Control::INIT_REQUEST,
-            matches!(self.phase, Phase::Requesting { .. }),
-        );
+        control.set(Control::INIT_REQUEST, matches!(self.phase, Phase::Requesting { .. }));
         control.set(Control::SEND_CONTINUOUS, self.burst == Burst::Sending);
-        image::write(
-            outputs,
-            self.family.chunk_size(),
-            control.bits(),
-            &self.chunk,
-        );
+        image::write(outputs, self.family.chunk_size(), control.bits(), &self.chunk);
     }
 
     /// Acts on this channel's part of the inputs, and the fill `levels` from the same frame.
@@ -162,10 +151,7 @@ impl Channel {
         }
         if self.is_out_of_step(status) {
             *self = Self::new(self.family, &self.settings);
-            return Events {
-                out_of_step: true,
-                ..Events::default()
-            };
+            return Events { out_of_step: true, ..Events::default() };
         }
 
         let risen = status - self.status;
@@ -217,11 +203,7 @@ impl Channel {
     pub fn start_burst(&mut self) -> bool {
         let possible = self.settings.continuous && self.is_ready() && !self.is_bursting();
         if possible {
-            self.burst = if self.chunk.is_empty() {
-                Burst::Sending
-            } else {
-                Burst::Wanted
-            };
+            self.burst = if self.chunk.is_empty() { Burst::Sending } else { Burst::Wanted };
         }
         possible
     }

@@ -67,9 +67,7 @@ impl Default for Config {
             alias: 0,
             channels: vec![Connection::Loopback; Model::Rs02.channels()],
         };
-        Self {
-            devices: vec![terminal],
-        }
+        Self { devices: vec![terminal] }
     }
 }
 
@@ -132,11 +130,7 @@ impl Device {
             )));
         }
 
-        Ok(Self {
-            model,
-            alias: alias.unwrap_or(0),
-            channels,
-        })
+        Ok(Self { model, alias: alias.unwrap_or(0), channels })
     }
 
     /// How many of this device the entry asks for.

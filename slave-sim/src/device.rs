@@ -68,9 +68,7 @@ impl Device {
 
 impl fmt::Debug for Device {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Device")
-            .field("chip", &self.chip)
-            .finish_non_exhaustive()
+        f.debug_struct("Device").field("chip", &self.chip).finish_non_exhaustive()
     }
 }
 

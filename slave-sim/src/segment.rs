@@ -59,11 +59,7 @@ impl Segment {
         if self.len() == Self::MAX_DEVICES {
             return Err(SegmentFull);
         }
-        let Device {
-            chip,
-            eeprom,
-            firmware,
-        } = device.into();
+        let Device { chip, eeprom, firmware } = device.into();
         let position = self.chain.push(Esc::new(chip, eeprom));
         self.firmware.push(firmware);
         self.deadlines.push(NEVER);
@@ -151,11 +147,7 @@ impl Segment {
     pub fn model<M: Model>(&mut self, position: usize) -> Option<&mut M> {
         self.settle();
         self.wake(position);
-        self.firmware
-            .get_mut(position)?
-            .as_mut()?
-            .model()
-            .downcast_mut()
+        self.firmware.get_mut(position)?.as_mut()?.model().downcast_mut()
     }
 
     fn settle(&mut self) {
@@ -169,9 +161,7 @@ impl Segment {
         let esc = self.chain.esc_mut(position);
         let mut run_at = |esc: &mut Esc, time| {
             esc.advance_to(time);
-            self.firmware[position]
-                .as_mut()
-                .and_then(|firmware| firmware.run(esc, time))
+            self.firmware[position].as_mut().and_then(|firmware| firmware.run(esc, time))
         };
         // The watchdog stops the device at its own time, however far the clock has jumped.
         if let Some(expiry) = esc.deadline().filter(|&expiry| expiry < self.now) {
@@ -186,9 +176,6 @@ impl Segment {
 impl std::fmt::Debug for Segment {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let mut debug = f.debug_struct("Segment");
-        debug
-            .field("devices", &self.len())
-            .field("now", &self.now)
-            .finish_non_exhaustive()
+        debug.field("devices", &self.len()).field("now", &self.now).finish_non_exhaustive()
     }
 }

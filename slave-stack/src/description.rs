@@ -20,11 +20,7 @@ pub struct ProcessData {
 impl ProcessData {
     /// A SyncManager with any control byte.
     pub const fn new(sync_manager: u8, start: u16, control: Control) -> Self {
-        Self {
-            sync_manager,
-            start,
-            control,
-        }
+        Self { sync_manager, start, control }
     }
 
     /// The usual SM2: outputs, with the watchdog.
@@ -125,12 +121,7 @@ impl Default for Description {
 /// Both have one size, because SOEM and IgH size their FoE packets by SM0 in both directions.
 const fn mailboxes(out_start: u16, in_start: u16, size: u16) -> Mailboxes {
     assert!(size >= SMALLEST_MAILBOX, "a mailbox has at least 32 bytes");
-    Mailboxes {
-        out_start,
-        out_size: size,
-        in_start,
-        in_size: size,
-    }
+    Mailboxes { out_start, out_size: size, in_start, in_size: size }
 }
 
 const fn largest(mailboxes: Option<Mailboxes>) -> usize {

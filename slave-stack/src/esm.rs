@@ -115,11 +115,7 @@ impl Esm {
         match (self.state, state) {
             (State::Init, State::PreOp) => mailboxes = self.description.mailboxes,
             (State::Init, State::Boot) => {
-                mailboxes = Some(
-                    self.description
-                        .boot_mailboxes
-                        .ok_or(StatusCode::NO_BOOTSTRAP)?,
-                );
+                mailboxes = Some(self.description.boot_mailboxes.ok_or(StatusCode::NO_BOOTSTRAP)?);
             }
             (State::PreOp, State::SafeOp) => {
                 self.images = Images::measure(&self.description, application)?;
@@ -168,9 +164,7 @@ impl Esm {
             return Err((State::Init, mailbox_refusal(self.state)));
         }
         if self.has_process_data() {
-            self.images
-                .check(&self.description, pdi)
-                .map_err(|code| (State::PreOp, code))?;
+            self.images.check(&self.description, pdi).map_err(|code| (State::PreOp, code))?;
         }
         Ok(())
     }

@@ -45,12 +45,7 @@ impl Mailbox {
     /// Whether the master has set SM0 and SM1 up as `layout` says.
     pub(crate) fn is_set_up(pdi: &mut impl Pdi, layout: Mailboxes) -> bool {
         let wanted = [
-            (
-                SM_OUT,
-                layout.out_start,
-                layout.out_size,
-                Control::MAILBOX_OUT,
-            ),
+            (SM_OUT, layout.out_start, layout.out_size, Control::MAILBOX_OUT),
             (SM_IN, layout.in_start, layout.in_size, Control::MAILBOX_IN),
         ];
         wanted.into_iter().all(|(n, start, length, role)| {
@@ -137,11 +132,7 @@ impl Mailbox {
         if header.channel != 0 {
             return Some(Err(Error::INVALID_CHANNEL));
         }
-        Some(
-            header
-                .payload(message)
-                .map(|payload| (header.protocol, payload)),
-        )
+        Some(header.payload(message).map(|payload| (header.protocol, payload)))
     }
 
     /// Makes the next message from the payload that `write` provides, if any, or from its error.
@@ -176,16 +167,10 @@ impl Mailbox {
     }
 
     fn pdi_control(&self) -> PdiControl {
-        if self.repeat_acknowledge {
-            PdiControl::REPEAT_ACKNOWLEDGE
-        } else {
-            PdiControl::empty()
-        }
+        if self.repeat_acknowledge { PdiControl::REPEAT_ACKNOWLEDGE } else { PdiControl::empty() }
     }
 }
 
 fn repeat_request(pdi: &mut impl Pdi) -> bool {
-    pdi.sync_manager(SM_IN)
-        .activate
-        .contains(Activate::REPEAT_REQUEST)
+    pdi.sync_manager(SM_IN).activate.contains(Activate::REPEAT_REQUEST)
 }

@@ -53,10 +53,7 @@ impl Images {
     fn runs_into_another(&self, description: &Description, sm: ProcessData) -> bool {
         let area = u32::from(sm.start)..u32::from(sm.start) + 3 * u32::from(self.size(sm));
         let others = self.used(description).filter(|other| *other != sm);
-        let mailboxes = description
-            .mailboxes
-            .iter()
-            .flat_map(|m| [m.out_start, m.in_start]);
+        let mailboxes = description.mailboxes.iter().flat_map(|m| [m.out_start, m.in_start]);
         let mut starts = others.map(|other| other.start).chain(mailboxes);
         starts.any(|start| area.contains(&start.into()))
     }
@@ -106,11 +103,7 @@ impl Images {
 pub(crate) fn open(description: &Description, pdi: &mut impl Pdi, outputs: bool, inputs: bool) {
     for sm in description.process_data() {
         let open = if sm.is_outputs() { outputs } else { inputs };
-        let control = if open {
-            PdiControl::empty()
-        } else {
-            PdiControl::DEACTIVATE
-        };
+        let control = if open { PdiControl::empty() } else { PdiControl::DEACTIVATE };
         pdi.control_sm(sm.sync_manager, control);
     }
 }
@@ -126,11 +119,7 @@ pub(crate) fn discard_stale_outputs(description: &Description, pdi: &mut impl Pd
         return;
     }
     for sm in description.process_data().filter(ProcessData::is_outputs) {
-        if pdi
-            .sync_manager(sm.sync_manager)
-            .control
-            .contains(Control::WATCHDOG)
-        {
+        if pdi.sync_manager(sm.sync_manager).control.contains(Control::WATCHDOG) {
             pdi.control_sm(sm.sync_manager, PdiControl::DEACTIVATE);
             pdi.control_sm(sm.sync_manager, PdiControl::empty());
         }
@@ -138,9 +127,5 @@ pub(crate) fn discard_stale_outputs(description: &Description, pdi: &mut impl Pd
 }
 
 fn refusal(sm: ProcessData) -> StatusCode {
-    if sm.is_outputs() {
-        StatusCode::INVALID_OUTPUTS
-    } else {
-        StatusCode::INVALID_INPUTS
-    }
+    if sm.is_outputs() { StatusCode::INVALID_OUTPUTS } else { StatusCode::INVALID_INPUTS }
 }

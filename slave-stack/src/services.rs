@@ -34,10 +34,7 @@ impl<A> Context<'_, A> {
 
 impl Services {
     pub(crate) fn new(mailbox: Mailbox) -> Self {
-        Self {
-            mailbox,
-            coe: coe::Server::default(),
-        }
+        Self { mailbox, coe: coe::Server::default() }
     }
 
     pub(crate) fn poll(

@@ -30,10 +30,9 @@ pub fn write(
     writer.general(&general(description))?;
     writer.fmmus(&fmmus(description))?;
     writer.sync_managers(&sync_managers(description, dictionary))?;
-    for (kind, indices) in [
-        (CategoryType::TX_PDO, pdo::TX_MAPPINGS),
-        (CategoryType::RX_PDO, pdo::RX_MAPPINGS),
-    ] {
+    for (kind, indices) in
+        [(CategoryType::TX_PDO, pdo::TX_MAPPINGS), (CategoryType::RX_PDO, pdo::RX_MAPPINGS)]
+    {
         let objects = coe_od::objects(dictionary).filter(|object| indices.contains(&object.index));
         let pdos = objects.map(|object| {
             let pdo = Pdo {
@@ -43,10 +42,7 @@ pub fn write(
                 ..Pdo::default()
             };
             let entries = pdo::mapped(dictionary, object.index);
-            (
-                pdo,
-                entries.map(|mapped| pdo_entry(dictionary, &names, mapped)),
-            )
+            (pdo, entries.map(|mapped| pdo_entry(dictionary, &names, mapped)))
         });
         writer.pdos(kind, pdos)?;
     }
@@ -63,17 +59,9 @@ pub fn name(dictionary: &impl Dictionary) -> &str {
 
 /// The device's identity, from object 0x1018.
 pub fn identity(dictionary: &impl Dictionary) -> Identity {
-    let [vendor, product, revision, serial] = [1, 2, 3, 4].map(|n| {
-        dictionary
-            .load(standard::IDENTITY, n)
-            .map_or(0, |value| value.number() as u32)
-    });
-    Identity {
-        vendor,
-        product,
-        revision,
-        serial,
-    }
+    let [vendor, product, revision, serial] = [1, 2, 3, 4]
+        .map(|n| dictionary.load(standard::IDENTITY, n).map_or(0, |value| value.number() as u32));
+    Identity { vendor, product, revision, serial }
 }
 
 fn header(description: &Description, dictionary: &impl Dictionary) -> Header {
@@ -92,29 +80,17 @@ fn header(description: &Description, dictionary: &impl Dictionary) -> Header {
 fn general(description: &Description) -> General {
     let mut coe = CoeDetails::empty();
     coe.set(CoeDetails::SDO, description.mailboxes.is_some());
-    General {
-        order: 1,
-        name: 1,
-        coe,
-        ports: TWO_MII_PORTS,
-        ..General::default()
-    }
+    General { order: 1, name: 1, coe, ports: TWO_MII_PORTS, ..General::default() }
 }
 
 fn fmmus(description: &Description) -> Vec<FmmuUsage, 3> {
-    let has = |outputs| {
-        description
-            .process_data()
-            .any(|sm| sm.is_outputs() == outputs)
-    };
+    let has = |outputs| description.process_data().any(|sm| sm.is_outputs() == outputs);
     let all = [
         (has(true), FmmuUsage::Outputs),
         (has(false), FmmuUsage::Inputs),
         (description.mailboxes.is_some(), FmmuUsage::MailboxStatus),
     ];
-    all.into_iter()
-        .filter_map(|(used, usage)| used.then_some(usage))
-        .collect()
+    all.into_iter().filter_map(|(used, usage)| used.then_some(usage)).collect()
 }
 
 fn sync_managers(
@@ -123,41 +99,21 @@ fn sync_managers(
 ) -> Vec<SyncManager, { Description::MAX_SYNC_MANAGERS }> {
     let sm = |start, length: u16, control, kind| {
         let enable = (length > 0).into();
-        SyncManager {
-            start,
-            length,
-            control,
-            enable,
-            kind,
-        }
+        SyncManager { start, length, control, enable, kind }
     };
     let mut all = [sm(0, 0, Control::empty(), SyncManagerType::Unused); _];
     if let Some(both) = description.mailboxes {
-        all[0] = sm(
-            both.out_start,
-            both.out_size,
-            Control::MAILBOX_OUT,
-            SyncManagerType::MailboxOut,
-        );
-        all[1] = sm(
-            both.in_start,
-            both.in_size,
-            Control::MAILBOX_IN,
-            SyncManagerType::MailboxIn,
-        );
+        all[0] =
+            sm(both.out_start, both.out_size, Control::MAILBOX_OUT, SyncManagerType::MailboxOut);
+        all[1] = sm(both.in_start, both.in_size, Control::MAILBOX_IN, SyncManagerType::MailboxIn);
     }
     for data in description.process_data() {
-        let kind = if data.is_outputs() {
-            SyncManagerType::Outputs
-        } else {
-            SyncManagerType::Inputs
-        };
+        let kind =
+            if data.is_outputs() { SyncManagerType::Outputs } else { SyncManagerType::Inputs };
         let size = pdo::size(dictionary, data.sync_manager) as u16;
         all[usize::from(data.sync_manager)] = sm(data.start, size, data.control, kind);
     }
-    let used = all
-        .iter()
-        .rposition(|sm| sm.kind != SyncManagerType::Unused);
+    let used = all.iter().rposition(|sm| sm.kind != SyncManagerType::Unused);
     let mut all = Vec::from_array::<{ Description::MAX_SYNC_MANAGERS }>(all);
     all.truncate(used.map_or(0, |last| last + 1));
     all
@@ -184,10 +140,7 @@ impl<'a> Names<'a> {
         for object in coe_od::objects(dictionary).filter(|object| pdo::is_mapping(object.index)) {
             let entries = pdo::mapped(dictionary, object.index)
                 .filter_map(|mapped| dictionary.entry(mapped.index, mapped.subindex));
-            for name in [object.name]
-                .into_iter()
-                .chain(entries.map(|entry| entry.name))
-            {
+            for name in [object.name].into_iter().chain(entries.map(|entry| entry.name)) {
                 if names.index(name) == 0 {
                     // Beyond 255 strings, the rest go unnamed.
                     let _ = names.0.push(name);
@@ -198,9 +151,6 @@ impl<'a> Names<'a> {
     }
 
     fn index(&self, name: &str) -> u8 {
-        self.0
-            .iter()
-            .position(|known| *known == name)
-            .map_or(0, |n| n as u8 + 1)
+        self.0.iter().position(|known| *known == name).map_or(0, |n| n as u8 + 1)
     }
 }

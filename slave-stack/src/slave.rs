@@ -19,14 +19,8 @@ impl<M: AsMut<[u8]>> Slave<M> {
     ///
     /// If `memory` is shorter than [`Description::memory_size`].
     pub fn new(description: Description, mut memory: M, pdi: &mut impl Pdi) -> Self {
-        assert!(
-            memory.as_mut().len() >= description.memory_size(),
-            "too little working memory"
-        );
-        Self {
-            esm: Esm::new(description, pdi),
-            memory,
-        }
+        assert!(memory.as_mut().len() >= description.memory_size(), "too little working memory");
+        Self { esm: Esm::new(description, pdi), memory }
     }
 
     /// Does all that is due: state changes, outputs, the mailbox, then inputs.
@@ -41,28 +35,14 @@ impl<M: AsMut<[u8]>> Slave<M> {
         let (value, image) = rest.split_at_mut(esm.description.largest_value);
 
         if esm.state == State::Op {
-            esm.images
-                .apply_outputs(&esm.description, pdi, application, image);
+            esm.images.apply_outputs(&esm.description, pdi, application, image);
         }
         if let Some(services) = &mut esm.services {
-            let mut context = Context {
-                application,
-                state: esm.state,
-                value,
-            };
-            services.poll(
-                pdi,
-                &mut context,
-                Buffers {
-                    request,
-                    next,
-                    last,
-                },
-            );
+            let mut context = Context { application, state: esm.state, value };
+            services.poll(pdi, &mut context, Buffers { request, next, last });
         }
         if esm.has_process_data() {
-            esm.images
-                .provide_inputs(&esm.description, pdi, application, image);
+            esm.images.provide_inputs(&esm.description, pdi, application, image);
         }
     }
 

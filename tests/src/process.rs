@@ -30,12 +30,7 @@ impl Process {
             .stderr(stderr.reopen().expect("a scratch file"))
             .spawn();
         let child = spawned.unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
-        Self {
-            name: name.into(),
-            child,
-            stdout,
-            stderr,
-        }
+        Self { name: name.into(), child, stdout, stderr }
     }
 
     /// The process id.
@@ -68,16 +63,12 @@ impl Process {
     /// Waits until its standard error contains `text`.
     #[track_caller]
     pub fn wait_for_log(&mut self, text: &str) {
-        self.wait_for(&format!("logs {text:?}"), |process| {
-            process.stderr().contains(text)
-        });
+        self.wait_for(&format!("logs {text:?}"), |process| process.stderr().contains(text));
     }
 
     #[track_caller]
     fn wait_for(&mut self, what: &str, condition: impl Fn(&Self) -> bool) {
-        wait_until(&format!("{} {what}", self.name), || {
-            self.status().is_some() || condition(self)
-        });
+        wait_until(&format!("{} {what}", self.name), || self.status().is_some() || condition(self));
         assert!(condition(self), "{} ended before it {what}", self.name);
     }
 
@@ -111,16 +102,8 @@ impl Process {
     pub fn exits_with(mut self, code: i32) -> Finished {
         wait_until(&format!("{} ends", self.name), || self.status().is_some());
         let status = self.status().expect("it has ended");
-        assert_eq!(
-            status.code(),
-            Some(code),
-            "{} ended with {status}",
-            self.name
-        );
-        Finished {
-            stdout: self.stdout(),
-            stderr: self.stderr(),
-        }
+        assert_eq!(status.code(), Some(code), "{} ended with {status}", self.name);
+        Finished { stdout: self.stdout(), stderr: self.stderr() }
     }
 }
 
@@ -157,9 +140,7 @@ impl Finished {
     pub fn says(&self, parts: &[&str]) {
         assert_eq!(self.stdout, "");
         let errors: Vec<_> = self.stderr.match_indices("error: ").collect();
-        let [(start, _)] = errors[..] else {
-            panic!("expected one error in {:?}", self.stderr)
-        };
+        let [(start, _)] = errors[..] else { panic!("expected one error in {:?}", self.stderr) };
         let message = &self.stderr[start..];
         for part in parts {
             assert!(message.contains(part), "{part:?} is not in {message:?}");

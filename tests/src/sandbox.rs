@@ -34,17 +34,13 @@ impl Sandbox {
     /// Makes the namespace, its interfaces and an empty directory.
     pub fn new() -> Self {
         let mut unshare = Command::new("unshare");
-        unshare
-            .args(["--user", "--map-root-user", "--net", "--"])
-            .args(TIED_TO_TEST);
+        unshare.args(["--user", "--map-root-user", "--net", "--"]).args(TIED_TO_TEST);
         unshare.args(["sh", "-c", "echo ready; exec sleep infinity"]);
         let sandbox = Self {
             holder: Process::spawn("the namespace", &mut unshare).ready(),
             directory: tempfile::tempdir().expect("a scratch directory"),
         };
-        sandbox.ip(&format!(
-            "link add {MASTER_SIDE} type veth peer name {SEGMENT_SIDE}"
-        ));
+        sandbox.ip(&format!("link add {MASTER_SIDE} type veth peer name {SEGMENT_SIDE}"));
         for interface in ["lo", MASTER_SIDE, SEGMENT_SIDE] {
             sandbox.ip(&format!("link set {interface} up"));
         }
@@ -102,46 +98,27 @@ impl Sandbox {
     /// Starts the simulator on its end of the pair, with `config` as its file.
     pub fn run_simulator(&self, config: &str) -> Process {
         self.write("segment.toml", config);
-        self.simulator([
-            "run",
-            "--interface",
-            SEGMENT_SIDE,
-            "--config",
-            "segment.toml",
-        ])
+        self.simulator(["run", "--interface", SEGMENT_SIDE, "--config", "segment.toml"])
     }
 
     /// Starts the gateway on its end of the pair. `config` is its file from line 2 on.
     pub fn run_gateway(&self, config: &str) -> Process {
-        self.write(
-            "gateway.toml",
-            format!("interface = \"{MASTER_SIDE}\"\n{config}"),
-        );
+        self.write("gateway.toml", format!("interface = \"{MASTER_SIDE}\"\n{config}"));
         self.gateway(["run", "--config", "gateway.toml"])
     }
 
     /// Starts a script from `tests/python`.
     pub fn python(&self, script: &str, args: impl IntoIterator<Item: AsRef<OsStr>>) -> Process {
         let python = std::env::var_os("ECAT_PYTHON").unwrap_or_else(|| "python3".into());
-        let path = Path::new(env!("CARGO_MANIFEST_DIR"))
-            .join("python")
-            .join(script);
-        Process::spawn(
-            script,
-            self.command(python).args(["-B", "-u"]).arg(path).args(args),
-        )
+        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("python").join(script);
+        Process::spawn(script, self.command(python).args(["-B", "-u"]).arg(path).args(args))
     }
 
     /// Makes two ttys in the directory that are wired to each other, until the result is dropped.
     pub fn null_modem(&self, a: &str, b: &str) -> Process {
         let mut socat = self.spawn(
             "socat",
-            [
-                "-d",
-                "-d",
-                &format!("pty,rawer,link={a}"),
-                &format!("pty,rawer,link={b}"),
-            ],
+            ["-d", "-d", &format!("pty,rawer,link={a}"), &format!("pty,rawer,link={b}")],
         );
         socat.wait_for_log("starting data transfer loop");
         socat
@@ -150,16 +127,9 @@ impl Sandbox {
     /// Runs `ip` with these words, and returns its output.
     #[track_caller]
     pub fn ip(&self, words: &str) -> String {
-        let output = self
-            .command("ip")
-            .args(words.split(' '))
-            .output()
-            .expect("nsenter is installed");
-        assert!(
-            output.status.success(),
-            "ip {words}: {}",
-            String::from_utf8_lossy(&output.stderr)
-        );
+        let output =
+            self.command("ip").args(words.split(' ')).output().expect("nsenter is installed");
+        assert!(output.status.success(), "ip {words}: {}", String::from_utf8_lossy(&output.stderr));
         String::from_utf8_lossy(&output.stdout).into_owned()
     }
 }

@@ -22,11 +22,7 @@ fn each_bad_read_has_its_code() {
         (0x6000, 3, 0x0609_0011),
         (0x8000, 2, 0x0601_0001),
     ] {
-        assert_eq!(
-            device.read(index, subindex),
-            Err(Abort(code)),
-            "{index:#x}:{subindex}"
-        );
+        assert_eq!(device.read(index, subindex), Err(Abort(code)), "{index:#x}:{subindex}");
     }
     let small = coe_od::upload(&device, Phase::Op, 0x1008, 0, &mut [0; 5]);
     assert_eq!(small, Err(Abort(0x0504_0005)));
@@ -50,11 +46,7 @@ fn each_bad_write_has_its_code_and_changes_nothing() {
         (0x2000, 0, &[0; 9], 0x0607_0012),
     ];
     for (index, subindex, data, code) in cases {
-        assert_eq!(
-            device.write(index, subindex, data),
-            Err(Abort(code)),
-            "{index:#x}:{subindex}"
-        );
+        assert_eq!(device.write(index, subindex, data), Err(Abort(code)), "{index:#x}:{subindex}");
     }
     assert_eq!(device, Device::default());
 }
@@ -63,13 +55,7 @@ fn each_bad_write_has_its_code_and_changes_nothing() {
 fn rights_depend_on_the_state() {
     let mut device = Device::default();
     let mut write = |phase, index| {
-        coe_od::download(
-            &mut device,
-            phase,
-            index,
-            1,
-            &[1, 0][..1 + usize::from(index == 0x8000)],
-        )
+        coe_od::download(&mut device, phase, index, 1, &[1, 0][..1 + usize::from(index == 0x8000)])
     };
     assert_eq!(write(Phase::PreOp, 0x8000), Ok(()));
     assert_eq!(write(Phase::SafeOp, 0x8000), Err(Abort(0x0800_0022)));
@@ -103,9 +89,7 @@ fn an_octet_string_keeps_its_length() {
 
 #[test]
 fn objects_are_listed_in_order() {
-    let indices: Vec<_> = coe_od::objects(&Device::default())
-        .map(|object| object.index)
-        .collect();
+    let indices: Vec<_> = coe_od::objects(&Device::default()).map(|object| object.index).collect();
     assert_eq!(indices.first(), Some(&0x1008));
     assert_eq!(indices.last(), Some(&0x8000));
     assert!(indices.len() > 2 && indices.is_sorted());

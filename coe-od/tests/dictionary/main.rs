@@ -16,9 +16,7 @@ const INPUTS: [Entry; 4] = [
 ];
 const OUTPUTS: [Entry; 2] = [
     Entry::bool(1, "Enable").access(Access::OUTPUT),
-    Entry::new(2, "Speed", DataType::I16, 16)
-        .access(Access::OUTPUT)
-        .range(-100, 100),
+    Entry::new(2, "Speed", DataType::I16, 16).access(Access::OUTPUT).range(-100, 100),
 ];
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -44,14 +42,9 @@ impl Tabled for Device {
             0x8000,
             "Settings",
             &[
-                Entry::u16(1, "Gain")
-                    .access(Access::CONFIGURE)
-                    .range(1, 9)
-                    .default(4),
+                Entry::u16(1, "Gain").access(Access::CONFIGURE).range(1, 9).default(4),
                 Entry::u8(2, "Key").access(Access::WRITE),
-                Entry::bool(4, "Reset")
-                    .access(Access::READ_WRITE)
-                    .signature(b"load"),
+                Entry::bool(4, "Reset").access(Access::READ_WRITE).signature(b"load"),
                 Entry::u8(5, "Revision").default(7),
             ],
         ),
@@ -60,11 +53,7 @@ impl Tabled for Device {
     fn get(&self, index: u16, subindex: u8) -> Option<Value<'_>> {
         match index {
             0x2000 => Some(Value::Bytes(&self.bytes)),
-            _ => self
-                .numbers
-                .get(&(index, subindex))
-                .copied()
-                .map(Value::Number),
+            _ => self.numbers.get(&(index, subindex)).copied().map(Value::Number),
         }
     }
 

@@ -28,9 +28,7 @@ pub enum Message<'a> {
 impl<'a> Message<'a> {
     /// Reads a mailbox message's payload. The error is the one that a device would reply with.
     pub fn parse(payload: &'a [u8]) -> Result<Self, Error> {
-        let (header, body) = payload
-            .split_first_chunk::<HEADER_SIZE>()
-            .ok_or(Error::TOO_SHORT)?;
+        let (header, body) = payload.split_first_chunk::<HEADER_SIZE>().ok_or(Error::TOO_SHORT)?;
         match header[1] >> 4 {
             EMERGENCY => Emergency::parse(body).map(Self::Emergency),
             SDO_REQUEST => sdo::parse_request(body),
@@ -69,18 +67,11 @@ pub struct Emergency {
 impl Emergency {
     fn parse(body: &[u8]) -> Result<Self, Error> {
         let [low, high, register, data @ ..] = *body.first_chunk::<8>().ok_or(Error::TOO_SHORT)?;
-        Ok(Self {
-            code: u16::from_le_bytes([low, high]),
-            register,
-            data,
-        })
+        Ok(Self { code: u16::from_le_bytes([low, high]), register, data })
     }
 
     fn emit(&self, body: &mut [u8]) -> Result<usize, Error> {
-        join(
-            body,
-            &[&self.code.to_le_bytes(), &[self.register], &self.data],
-        )
+        join(body, &[&self.code.to_le_bytes(), &[self.register], &self.data])
     }
 }
 
@@ -95,10 +86,7 @@ mod tests {
         let mut buffer = [0xEE; 64];
         let length = message.emit(&mut buffer).unwrap();
         assert_eq!(&buffer[..length], bytes);
-        assert_eq!(
-            message.emit(&mut buffer[..length - 1]),
-            Err(Error::NO_MEMORY)
-        );
+        assert_eq!(message.emit(&mut buffer[..length - 1]), Err(Error::NO_MEMORY));
     }
 
     const VENDOR: Address = Address::new(0x1018, 1);
@@ -117,10 +105,7 @@ mod tests {
             &[0, 0x30, 0x51, 0x18, 0x10, 1, 0x2C, 1, 0, 0, 7, 8],
             Message::Response(Response::Upload(
                 VENDOR.complete(),
-                Data::Normal {
-                    size: 300,
-                    first: &[7, 8],
-                },
+                Data::Normal { size: 300, first: &[7, 8] },
             )),
         );
     }
@@ -164,14 +149,9 @@ mod tests {
 
     #[test]
     fn an_abort_is_sent_as_a_request_with_command_0x80() {
-        check(
-            &[0, 0x20, 0x80, 0x18, 0x10, 1, 2, 0, 1, 6],
-            Message::Abort(VENDOR, 0x0601_0002),
-        );
+        check(&[0, 0x20, 0x80, 0x18, 0x10, 1, 2, 0, 1, 6], Message::Abort(VENDOR, 0x0601_0002));
         let mut buffer = [0; 10];
-        Message::Abort(VENDOR.complete(), 1)
-            .emit(&mut buffer)
-            .unwrap();
+        Message::Abort(VENDOR.complete(), 1).emit(&mut buffer).unwrap();
         assert_eq!(buffer[2], 0x80);
     }
 
@@ -179,11 +159,7 @@ mod tests {
     fn emergencies() {
         check(
             &[0, 0x10, 0x10, 0x23, 3, 1, 2, 3, 4, 5],
-            Message::Emergency(Emergency {
-                code: 0x2310,
-                register: 3,
-                data: [1, 2, 3, 4, 5],
-            }),
+            Message::Emergency(Emergency { code: 0x2310, register: 3, data: [1, 2, 3, 4, 5] }),
         );
     }
 

@@ -32,19 +32,12 @@ pub struct Address {
 impl Address {
     /// One entry.
     pub const fn new(index: u16, subindex: u8) -> Self {
-        Self {
-            index,
-            subindex,
-            complete: false,
-        }
+        Self { index, subindex, complete: false }
     }
 
     /// The whole object from this entry on.
     pub const fn complete(self) -> Self {
-        Self {
-            complete: true,
-            ..self
-        }
+        Self { complete: true, ..self }
     }
 }
 
@@ -77,10 +70,7 @@ impl<'a> Data<'a> {
             return Self::Expedited(value);
         }
         let first = &value[..value.len().min(room.saturating_sub(INITIATE_OVERHEAD))];
-        Self::Normal {
-            size: value.len() as u32,
-            first,
-        }
+        Self::Normal { size: value.len() as u32, first }
     }
 }
 
@@ -99,11 +89,7 @@ impl<'a> Segment<'a> {
     /// The next segment of `rest` that fits a CoE payload of at most `room` bytes.
     pub fn next(rest: &'a [u8], toggle: bool, room: usize) -> Self {
         let data = &rest[..rest.len().min(room.saturating_sub(SEGMENT_OVERHEAD))];
-        Self {
-            toggle,
-            last: data.len() == rest.len(),
-            data,
-        }
+        Self { toggle, last: data.len() == rest.len(), data }
     }
 }
 
@@ -147,9 +133,7 @@ pub(super) fn parse_request(body: &[u8]) -> Result<Message<'_>, Error> {
         0 => Request::DownloadSegment(body.segment()),
         1 => Request::Download(body.address(), body.data()),
         2 => Request::Upload(body.address()),
-        3 => Request::UploadSegment {
-            toggle: body.has(TOGGLE),
-        },
+        3 => Request::UploadSegment { toggle: body.has(TOGGLE) },
         ABORT => return Ok(body.abort()),
         other => Request::Unknown(body.address(), other),
     }))
@@ -159,9 +143,7 @@ pub(super) fn parse_response(body: &[u8]) -> Result<Message<'_>, Error> {
     let body = Body::new(body)?;
     Ok(Message::Response(match body.specifier() {
         0 => Response::UploadSegment(body.segment()),
-        1 => Response::DownloadSegment {
-            toggle: body.has(TOGGLE),
-        },
+        1 => Response::DownloadSegment { toggle: body.has(TOGGLE) },
         2 => Response::Upload(body.address(), body.data()),
         3 => Response::Download(body.address()),
         // Some devices send their aborts as responses.
@@ -198,11 +180,7 @@ struct Body<'a>(&'a [u8]);
 
 impl<'a> Body<'a> {
     fn new(bytes: &'a [u8]) -> Result<Self, Error> {
-        if bytes.len() < 8 {
-            Err(Error::TOO_SHORT)
-        } else {
-            Ok(Self(bytes))
-        }
+        if bytes.len() < 8 { Err(Error::TOO_SHORT) } else { Ok(Self(bytes)) }
     }
 
     fn specifier(&self) -> u8 {
@@ -215,11 +193,7 @@ impl<'a> Body<'a> {
 
     fn address(&self) -> Address {
         let index = u16::from_le_bytes([self.0[1], self.0[2]]);
-        Address {
-            index,
-            subindex: self.0[3],
-            complete: self.has(COMPLETE),
-        }
+        Address { index, subindex: self.0[3], complete: self.has(COMPLETE) }
     }
 
     fn field(&self) -> [u8; 4] {
@@ -234,10 +208,9 @@ impl<'a> Body<'a> {
         match (self.has(EXPEDITED), self.has(SIZE_GIVEN)) {
             (true, true) => Data::Expedited(&self.0[4..8 - usize::from(self.0[0] >> 2 & 3)]),
             (true, false) => Data::Unsized(self.field()),
-            (false, _) => Data::Normal {
-                size: u32::from_le_bytes(self.field()),
-                first: &self.0[8..],
-            },
+            (false, _) => {
+                Data::Normal { size: u32::from_le_bytes(self.field()), first: &self.0[8..] }
+            }
         }
     }
 
@@ -246,19 +219,12 @@ impl<'a> Body<'a> {
         if data.len() == SHORTEST_SEGMENT {
             data = &data[..SHORTEST_SEGMENT - usize::from(self.0[0] >> 1 & 7)];
         }
-        Segment {
-            toggle: self.has(TOGGLE),
-            last: self.has(LAST),
-            data,
-        }
+        Segment { toggle: self.has(TOGGLE), last: self.has(LAST), data }
     }
 }
 
 pub(super) fn emit_abort(address: Address, code: u32, body: &mut [u8]) -> Result<usize, Error> {
-    let address = Address {
-        complete: false,
-        ..address
-    };
+    let address = Address { complete: false, ..address };
     emit_initiate(ABORT << 5, address, code.to_le_bytes(), &[], body)
 }
 
@@ -270,16 +236,7 @@ fn emit_initiate(
     body: &mut [u8],
 ) -> Result<usize, Error> {
     let command = command | flag(address.complete, COMPLETE);
-    join(
-        body,
-        &[
-            &[command],
-            &address.index.to_le_bytes(),
-            &[address.subindex],
-            &field,
-            rest,
-        ],
-    )
+    join(body, &[&[command], &address.index.to_le_bytes(), &[address.subindex], &field, rest])
 }
 
 fn emit_data(
@@ -304,17 +261,11 @@ fn emit_data(
 fn emit_segment(segment: Segment<'_>, body: &mut [u8]) -> Result<usize, Error> {
     let unused = SHORTEST_SEGMENT.saturating_sub(segment.data.len());
     let command = flag(segment.last, LAST) | (unused as u8) << 1 | flag(segment.toggle, TOGGLE);
-    join(
-        body,
-        &[&[command], segment.data, &[0; SHORTEST_SEGMENT][..unused]],
-    )
+    join(body, &[&[command], segment.data, &[0; SHORTEST_SEGMENT][..unused]])
 }
 
 fn emit_toggle(command: u8, toggle: bool, body: &mut [u8]) -> Result<usize, Error> {
-    join(
-        body,
-        &[&[command | flag(toggle, TOGGLE)], &[0; SHORTEST_SEGMENT]],
-    )
+    join(body, &[&[command | flag(toggle, TOGGLE)], &[0; SHORTEST_SEGMENT]])
 }
 
 fn flag(set: bool, bit: u8) -> u8 {

@@ -37,11 +37,7 @@ impl Builder {
         bytes[..SOURCE_AT].fill(0xFF);
         bytes[SOURCE_AT..ETHERTYPE_AT].copy_from_slice(&source);
         bytes[ETHERTYPE_AT..HEADER_AT].copy_from_slice(&ETHERTYPE.to_be_bytes());
-        Self {
-            bytes,
-            len: DATAGRAMS_AT,
-            last_datagram: None,
-        }
+        Self { bytes, len: DATAGRAMS_AT, last_datagram: None }
     }
 
     /// Appends a datagram. `address` is logical, or from [`position_address`] or

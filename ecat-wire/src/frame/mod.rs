@@ -89,11 +89,7 @@ impl<T: AsRef<[u8]>> Frame<T> {
             let (size, more) = datagram::measure(&bytes[end..]).ok_or(Error::Truncated)?;
             end += size;
             if !more {
-                return Ok(Self {
-                    buffer,
-                    datagrams: start..end,
-                    in_udp,
-                });
+                return Ok(Self { buffer, datagrams: start..end, in_udp });
             }
         }
     }

@@ -4,9 +4,7 @@ use std::vec::Vec;
 
 use super::*;
 
-const MACS: [u8; 12] = [
-    0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0x10, 0x10, 0x10, 0x10, 0x10, 0x10,
-];
+const MACS: [u8; 12] = [0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0x10, 0x10, 0x10, 0x10, 0x10, 0x10];
 #[rustfmt::skip]
 const PAYLOAD: [u8; 29] = [
     27, 0x10,
@@ -29,9 +27,7 @@ fn framed(headers: &[u8]) -> Vec<u8> {
 #[test]
 fn the_builder_writes_the_wire_layout() {
     let mut builder = Builder::new([0x10; 6]);
-    builder
-        .push(Command::Aprd, 7, position_address(2, 0x0130), &[0; 2])
-        .unwrap();
+    builder.push(Command::Aprd, 7, position_address(2, 0x0130), &[0; 2]).unwrap();
     builder.push(Command::Lrw, 8, 0x1122_3344, &[0xAB]).unwrap();
     assert_eq!(builder.as_bytes(), framed(PLAIN));
 }
@@ -39,19 +35,10 @@ fn the_builder_writes_the_wire_layout() {
 #[test]
 fn a_full_frame_refuses_more_and_stays_valid() {
     let mut builder = Builder::new([0; 6]);
-    assert_eq!(
-        builder.push(Command::Lrd, 0, 0, &[0; MAX_DATA + 1]),
-        Err(FrameFull)
-    );
+    assert_eq!(builder.push(Command::Lrd, 0, 0, &[0; MAX_DATA + 1]), Err(FrameFull));
     builder.push(Command::Lrd, 0, 0, &[0; MAX_DATA]).unwrap();
     assert_eq!(builder.push(Command::Nop, 0, 0, &[]), Err(FrameFull));
-    assert_eq!(
-        Frame::new_checked(builder.as_bytes())
-            .unwrap()
-            .datagrams()
-            .count(),
-        1
-    );
+    assert_eq!(Frame::new_checked(builder.as_bytes()).unwrap().datagrams().count(), 1);
 }
 
 #[test]
@@ -67,10 +54,7 @@ fn datagrams_are_found_behind_ethernet_vlan_and_udp_with_or_without_padding() {
                 .collect();
             assert_eq!(
                 found,
-                [
-                    (Command::Aprd, 7, 0x0130_FFFE, 2),
-                    (Command::Lrw, 8, 0x1122_3344, 1)
-                ]
+                [(Command::Aprd, 7, 0x0130_FFFE, 2), (Command::Lrw, 8, 0x1122_3344, 1)]
             );
         }
     }
@@ -79,12 +63,7 @@ fn datagrams_are_found_behind_ethernet_vlan_and_udp_with_or_without_padding() {
 #[test]
 fn editing_clears_the_udp_checksum() {
     let mut bytes = framed(IN_UDP);
-    Frame::new_checked(&mut bytes)
-        .unwrap()
-        .datagrams_mut()
-        .last()
-        .unwrap()
-        .set_working_counter(3);
+    Frame::new_checked(&mut bytes).unwrap().datagrams_mut().last().unwrap().set_working_counter(3);
     assert_eq!(bytes[40..42], [0, 0]);
     assert!(bytes.ends_with(&[0xAB, 3, 0]));
 }
@@ -93,31 +72,19 @@ fn editing_clears_the_udp_checksum() {
 fn every_cut_is_reported_as_truncated() {
     let bytes = framed(TAGGED);
     for length in 0..bytes.len() {
-        assert_eq!(
-            Frame::new_checked(&bytes[..length]).err(),
-            Some(Error::Truncated)
-        );
+        assert_eq!(Frame::new_checked(&bytes[..length]).err(), Some(Error::Truncated));
     }
 }
 
 #[test]
 fn other_traffic_is_told_from_damage() {
-    assert_eq!(
-        Frame::new_checked(framed(&[8, 6])).err(),
-        Some(Error::NotEtherCat)
-    );
+    assert_eq!(Frame::new_checked(framed(&[8, 6])).err(), Some(Error::NotEtherCat));
     let mut other_port = framed(IN_UDP);
     other_port[37] = 53;
-    assert_eq!(
-        Frame::new_checked(other_port).err(),
-        Some(Error::NotEtherCat)
-    );
+    assert_eq!(Frame::new_checked(other_port).err(), Some(Error::NotEtherCat));
     let mut other_type = framed(PLAIN);
     other_type[15] = 0x50;
-    assert_eq!(
-        Frame::new_checked(other_type).err(),
-        Some(Error::UnknownType(5))
-    );
+    assert_eq!(Frame::new_checked(other_type).err(), Some(Error::UnknownType(5)));
 }
 
 #[test]
@@ -130,9 +97,7 @@ fn a_garbled_frame_is_refused_or_holds_whole_datagrams() {
             bytes[random.usize(..length)] = random.u8(..);
         }
         if let Ok(mut frame) = Frame::new_checked(bytes) {
-            let sizes = frame
-                .datagrams_mut()
-                .map(|mut d| d.data_mut().len() + DATAGRAM_OVERHEAD);
+            let sizes = frame.datagrams_mut().map(|mut d| d.data_mut().len() + DATAGRAM_OVERHEAD);
             assert!((DATAGRAM_OVERHEAD..length).contains(&sizes.sum()));
         }
     }

@@ -218,16 +218,7 @@ impl Pdo {
     pub(super) fn emit(&self, entries: u8) -> [u8; 8] {
         let (index, flags) = (self.index.to_le_bytes(), self.flags.to_le_bytes());
         let sm = self.sync_manager.unwrap_or(Self::UNASSIGNED);
-        [
-            index[0],
-            index[1],
-            entries,
-            sm,
-            self.dc_sync,
-            self.name,
-            flags[0],
-            flags[1],
-        ]
+        [index[0], index[1], entries, sm, self.dc_sync, self.name, flags[0], flags[1]]
     }
 }
 

@@ -105,21 +105,13 @@ impl Header {
                 place.copy_from_slice(&word.to_le_bytes());
             }
         };
-        let Identity {
-            vendor,
-            product,
-            revision,
-            serial,
-        } = self.identity;
+        let Identity { vendor, product, revision, serial } = self.identity;
         let identity = [vendor, product, revision, serial].map(|v| [v as u16, (v >> 16) as u16]);
         let mailboxes = |m: Mailboxes| [m.out_start, m.out_size, m.in_start, m.in_size];
         put(word::PDI_CONTROL, &[self.pdi_control]);
         put(word::PDI_CONFIGURATION, &[self.pdi_configuration]);
         put(word::SYNC_PULSE_LENGTH, &[self.sync_pulse_length]);
-        put(
-            word::EXTENDED_PDI_CONFIGURATION,
-            &[self.extended_pdi_configuration],
-        );
+        put(word::EXTENDED_PDI_CONFIGURATION, &[self.extended_pdi_configuration]);
         put(word::IDENTITY, identity.as_flattened());
         put(word::BOOT_MAILBOXES, &mailboxes(self.boot_mailboxes));
         put(word::MAILBOXES, &mailboxes(self.mailboxes));

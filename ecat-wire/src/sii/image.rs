@@ -24,9 +24,7 @@ impl<'a> Image<'a> {
 
     /// Whether the first seven words match their CRC. An ESC loads them only if they do.
     pub fn crc_is_valid(self) -> bool {
-        self.0
-            .split_first_chunk()
-            .is_some_and(|(words, rest)| rest.first() == Some(&crc(words)))
+        self.0.split_first_chunk().is_some_and(|(words, rest)| rest.first() == Some(&crc(words)))
     }
 
     /// The fixed part.
@@ -62,26 +60,17 @@ impl<'a> Image<'a> {
 
     /// The device's names and abilities.
     pub fn general(self) -> Option<General> {
-        self.category(CategoryType::GENERAL)
-            .first_chunk()
-            .map(General::parse)
+        self.category(CategoryType::GENERAL).first_chunk().map(General::parse)
     }
 
     /// What each FMMU is for.
     pub fn fmmus(self) -> impl Iterator<Item = FmmuUsage> {
-        self.category(CategoryType::FMMU)
-            .iter()
-            .copied()
-            .map(FmmuUsage::parse)
+        self.category(CategoryType::FMMU).iter().copied().map(FmmuUsage::parse)
     }
 
     /// How each SyncManager should be set up.
     pub fn sync_managers(self) -> impl Iterator<Item = SyncManager> {
-        self.category(CategoryType::SYNC_MANAGER)
-            .as_chunks()
-            .0
-            .iter()
-            .map(SyncManager::parse)
+        self.category(CategoryType::SYNC_MANAGER).as_chunks().0.iter().map(SyncManager::parse)
     }
 
     /// The PDOs and their entries, from every category of `kind`: [`CategoryType::TX_PDO`] or
@@ -90,21 +79,17 @@ impl<'a> Image<'a> {
         self,
         kind: CategoryType,
     ) -> impl Iterator<Item = (Pdo, impl Iterator<Item = PdoEntry>)> {
-        self.categories()
-            .filter(move |&(found, _)| found == kind)
-            .flat_map(|(_, data)| {
-                let mut records = data.as_chunks().0;
-                iter::from_fn(move || {
-                    let (pdo, count) = Pdo::parse(records.split_off_first()?);
-                    let entries = records.split_off(..usize::from(count))?;
-                    Some((pdo, entries.iter().map(PdoEntry::parse)))
-                })
+        self.categories().filter(move |&(found, _)| found == kind).flat_map(|(_, data)| {
+            let mut records = data.as_chunks().0;
+            iter::from_fn(move || {
+                let (pdo, count) = Pdo::parse(records.split_off_first()?);
+                let entries = records.split_off(..usize::from(count))?;
+                Some((pdo, entries.iter().map(PdoEntry::parse)))
             })
+        })
     }
 
     fn category(self, kind: CategoryType) -> &'a [u8] {
-        self.categories()
-            .find(|&(found, _)| found == kind)
-            .map_or(&[], |(_, data)| data)
+        self.categories().find(|&(found, _)| found == kind).map_or(&[], |(_, data)| data)
     }
 }

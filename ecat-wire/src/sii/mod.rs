@@ -55,11 +55,8 @@ const BYTES_PER_KBIT: usize = 128;
 
 /// The checksum of an image's first seven words.
 pub fn crc(words: &[u8; 14]) -> u8 {
-    const CRC: crc::Crc<u8> = crc::Crc::<u8>::new(&crc::Algorithm {
-        init: 0xFF,
-        check: 0xFB,
-        ..crc::CRC_8_SMBUS
-    });
+    const CRC: crc::Crc<u8> =
+        crc::Crc::<u8>::new(&crc::Algorithm { init: 0xFF, check: 0xFB, ..crc::CRC_8_SMBUS });
     CRC.checksum(words)
 }
 

@@ -12,51 +12,23 @@ const OUTPUTS: SyncManager = SyncManager {
     enable: 1,
     kind: SyncManagerType::Outputs,
 };
-const PDO: Pdo = Pdo {
-    index: 0x1600,
-    sync_manager: Some(2),
-    dc_sync: 0,
-    name: 2,
-    flags: 0,
-};
-const ENTRY: PdoEntry = PdoEntry {
-    index: 0x7000,
-    sub_index: 1,
-    name: 0,
-    data_type: 6,
-    bit_length: 16,
-    flags: 0,
-};
+const PDO: Pdo = Pdo { index: 0x1600, sync_manager: Some(2), dc_sync: 0, name: 2, flags: 0 };
+const ENTRY: PdoEntry =
+    PdoEntry { index: 0x7000, sub_index: 1, name: 0, data_type: 6, bit_length: 16, flags: 0 };
 
 fn header() -> Header {
     Header {
         pdi_control: 0x0D00,
         alias: 0xABCD,
-        identity: Identity {
-            vendor: 0x0001_16C7,
-            product: 2,
-            revision: 3,
-            serial: 4,
-        },
-        mailboxes: Mailboxes {
-            out_start: 0x1000,
-            out_size: 128,
-            in_start: 0x1080,
-            in_size: 64,
-        },
+        identity: Identity { vendor: 0x0001_16C7, product: 2, revision: 3, serial: 4 },
+        mailboxes: Mailboxes { out_start: 0x1000, out_size: 128, in_start: 0x1080, in_size: 64 },
         protocols: Protocols::COE,
         ..Header::default()
     }
 }
 
 fn general() -> General {
-    General {
-        name: 1,
-        coe: CoeDetails::SDO,
-        foe: true,
-        ebus_current: -2,
-        ..General::default()
-    }
+    General { name: 1, coe: CoeDetails::SDO, foe: true, ebus_current: -2, ..General::default() }
 }
 
 fn example() -> [u8; 256] {
@@ -83,14 +55,9 @@ fn the_writer_gives_the_wire_layout() {
     let bytes = example();
     assert_eq!(
         bytes[..20],
-        [
-            0, 0x0D, 0, 0, 0, 0, 0, 0, 0xCD, 0xAB, 0, 0, 0, 0, 0x52, 0, 0xC7, 0x16, 1, 0
-        ]
+        [0, 0x0D, 0, 0, 0, 0, 0, 0, 0xCD, 0xAB, 0, 0, 0, 0, 0x52, 0, 0xC7, 0x16, 1, 0]
     );
-    assert_eq!(
-        bytes[0x30..0x3A],
-        [0, 0x10, 128, 0, 0x80, 0x10, 64, 0, 4, 0]
-    );
+    assert_eq!(bytes[0x30..0x3A], [0, 0x10, 128, 0, 0x80, 0x10, 64, 0, 4, 0]);
     #[rustfmt::skip]
     let rest = [
         1, 0, 1, 0,
@@ -125,16 +92,10 @@ fn the_reader_returns_what_was_written() {
 fn a_category_that_does_not_fit_leaves_the_image_as_it_was() {
     let mut bytes = [0; 256];
     let mut writer = Writer::new(&mut bytes, &header()).unwrap();
-    assert_eq!(
-        writer.category(CategoryType(1), &[0; 123]),
-        Err(WriteError::Full)
-    );
+    assert_eq!(writer.category(CategoryType(1), &[0; 123]), Err(WriteError::Full));
     assert_eq!(writer.strings(["x".repeat(256)]), Err(WriteError::TooMany));
     assert_eq!(bytes[128..], [0xFF; 128]);
-    assert_eq!(
-        Writer::new(&mut [0; 300], &header()).err(),
-        Some(WriteError::Size)
-    );
+    assert_eq!(Writer::new(&mut [0; 300], &header()).err(), Some(WriteError::Size));
 }
 
 #[test]
@@ -158,10 +119,7 @@ fn damaged_images_yield_no_more_than_they_hold() {
         let bytes = &bytes[..random.usize(..=256)];
         let image = Image::new(bytes);
         let _ = (image.header(), image.general());
-        let entries: usize = image
-            .pdos(CategoryType::RX_PDO)
-            .map(|(_, e)| e.count())
-            .sum();
+        let entries: usize = image.pdos(CategoryType::RX_PDO).map(|(_, e)| e.count()).sum();
         let records = entries + image.sync_managers().count();
         assert!(8 * records + image.string(2).map_or(0, <[u8]>::len) <= bytes.len());
     }
@@ -175,18 +133,8 @@ fn a_real_output_terminal_is_read() {
     let image = Image::new(&bytes);
     assert!(image.crc_is_valid());
     assert_eq!(image.header().identity.product, 0x0B49_3052);
-    assert_eq!(
-        image.string(image.general().unwrap().order),
-        Some(&b"EL2889"[..])
-    );
-    assert!(
-        image
-            .sync_managers()
-            .map(|sm| sm.kind)
-            .eq([SyncManagerType::Outputs; 2])
-    );
-    let entries = image
-        .pdos(CategoryType::RX_PDO)
-        .flat_map(|(_, entries)| entries);
+    assert_eq!(image.string(image.general().unwrap().order), Some(&b"EL2889"[..]));
+    assert!(image.sync_managers().map(|sm| sm.kind).eq([SyncManagerType::Outputs; 2]));
+    let entries = image.pdos(CategoryType::RX_PDO).flat_map(|(_, entries)| entries);
     assert_eq!(entries.map(|entry| entry.bit_length).sum::<u8>(), 16);
 }

@@ -67,18 +67,14 @@ impl<'a> Writer<'a> {
     /// Appends what each FMMU is for.
     pub fn fmmus(&mut self, fmmus: &[FmmuUsage]) -> Result<(), WriteError> {
         self.append(CategoryType::FMMU, |writer| {
-            fmmus
-                .iter()
-                .try_for_each(|&usage| writer.put(&[usage as u8]))
+            fmmus.iter().try_for_each(|&usage| writer.put(&[usage as u8]))
         })
     }
 
     /// Appends how each SyncManager should be set up.
     pub fn sync_managers(&mut self, sync_managers: &[SyncManager]) -> Result<(), WriteError> {
         self.append(CategoryType::SYNC_MANAGER, |writer| {
-            sync_managers
-                .iter()
-                .try_for_each(|sm| writer.put(&sm.emit()))
+            sync_managers.iter().try_for_each(|sm| writer.put(&sm.emit()))
         })
     }
 

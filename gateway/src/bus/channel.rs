@@ -60,10 +60,7 @@ impl AsyncWrite for Channel {
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
         let count = ready!(Pin::new(&mut self.pipe).poll_write(cx, bytes))?;
-        self.handle
-            .0
-            .written
-            .fetch_add(count as u64, Ordering::Release);
+        self.handle.0.written.fetch_add(count as u64, Ordering::Release);
         Poll::Ready(Ok(count))
     }
 
@@ -76,10 +73,7 @@ impl AsyncWrite for Channel {
         if shared.drained.get() >= written {
             Poll::Ready(Ok(()))
         } else if closed {
-            Poll::Ready(Err(io::Error::new(
-                io::ErrorKind::BrokenPipe,
-                Error::Stopped,
-            )))
+            Poll::Ready(Err(io::Error::new(io::ErrorKind::BrokenPipe, Error::Stopped)))
         } else {
             Poll::Pending
         }
@@ -122,11 +116,7 @@ impl ChannelHandle {
 
     /// The settings of the last init.
     pub fn settings(&self) -> Settings {
-        *self
-            .0
-            .settings
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
+        *self.0.settings.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Stores `settings` in the terminal and initialises the channel, which clears its error flags.
@@ -141,15 +131,10 @@ impl ChannelHandle {
             after: self.0.written.load(Ordering::Acquire),
             done,
         };
-        self.0
-            .changes
-            .try_send(change)
-            .map_err(|error| match error {
-                TrySendError::Full(_) => Error::Busy {
-                    port: self.0.name.clone(),
-                },
-                TrySendError::Disconnected(_) => Error::Stopped,
-            })?;
+        self.0.changes.try_send(change).map_err(|error| match error {
+            TrySendError::Full(_) => Error::Busy { port: self.0.name.clone() },
+            TrySendError::Disconnected(_) => Error::Stopped,
+        })?;
         outcome.await.unwrap_or(Err(Error::Stopped))
     }
 
@@ -157,11 +142,7 @@ impl ChannelHandle {
     /// [`traced`](crate::ChannelRequest::traced). At most 1024 wait to be taken.
     pub fn take_trace(&self) -> Vec<TraceStep> {
         self.0.trace.as_ref().map_or_else(Vec::new, |steps| {
-            steps
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .try_iter()
-                .collect()
+            steps.lock().unwrap_or_else(PoisonError::into_inner).try_iter().collect()
         })
     }
 }

@@ -71,11 +71,7 @@ impl<'a> Cycle<'a> {
     pub fn wire_time(&self) -> Duration {
         // Preamble, headers, tag, checksum and the gap between frames.
         const OVERHEAD: usize = 72;
-        let bytes: usize = self
-            .slices
-            .iter()
-            .map(|slice| slice.length + OVERHEAD)
-            .sum();
+        let bytes: usize = self.slices.iter().map(|slice| slice.length + OVERHEAD).sum();
         Duration::from_nanos(80 * bytes as u64)
     }
 
@@ -111,27 +107,16 @@ impl<'a> Cycle<'a> {
                     self.period = self.period.min(pump.setup.cycle);
                 }
             }
-            self.transport.send(
-                Command::Lrw,
-                slice.address,
-                &data[..slice.length],
-                self.sent,
-            );
+            self.transport.send(Command::Lrw, slice.address, &data[..slice.length], self.sent);
         }
         self.counters().cycles.add(1);
-        self.transport
-            .shared
-            .cycle_nanos
-            .set(self.period.as_nanos() as u64);
+        self.transport.shared.cycle_nanos.set(self.period.as_nanos() as u64);
     }
 
     /// Acts on a frame that came back. Returns false for one that is not ours, or not news.
     pub fn handle(&mut self, frame: &ProcessData<'_>) -> bool {
         let counters = self.counters();
-        let Ok(at) = self
-            .slices
-            .binary_search_by_key(&frame.address, |slice| slice.address)
-        else {
+        let Ok(at) = self.slices.binary_search_by_key(&frame.address, |slice| slice.address) else {
             return false;
         };
         let slice = &mut self.slices[at];
@@ -140,9 +125,7 @@ impl<'a> Cycle<'a> {
         {
             return false;
         }
-        counters
-            .lost_frames
-            .add((frame.tag - slice.answered - 1) as usize);
+        counters.lost_frames.add((frame.tag - slice.answered - 1) as usize);
         counters.late_frames.add((frame.tag < self.sent).into());
         slice.answered = frame.tag;
         self.answered = self.answered.max(frame.tag);
@@ -199,16 +182,10 @@ fn lay_out(terminals: &[Terminal]) -> Vec<Slice> {
                 answered: 0,
             });
         }
-        let slice = slices
-            .last_mut()
-            .expect("one was just pushed if none fitted");
+        let slice = slices.last_mut().expect("one was just pushed if none fitted");
         let bytes = slice.length..slice.length + length;
         slice.length = bytes.end;
-        slice.parts.push(Part {
-            terminal,
-            is_output: fmmu.write,
-            bytes,
-        });
+        slice.parts.push(Part { terminal, is_output: fmmu.write, bytes });
         slice.working_counter += if fmmu.write { 2 } else { 1 };
     }
     slices

@@ -43,56 +43,28 @@ pub enum Error {
     #[error("the scan or mapping failed: {0}; check the cables and each device's EEPROM")]
     Scan(String),
     #[error("port {port:?}: there is no device at {address}; the wire has {found}")]
-    Absent {
-        port: String,
-        address: Address,
-        found: String,
-    },
+    Absent { port: String, address: Address, found: String },
     #[error(
         "port {port:?}: the devices at positions {first} and {second} both have alias {alias}; \
          give one another alias, or name the terminal by position"
     )]
-    AmbiguousAlias {
-        port: String,
-        alias: u16,
-        first: u16,
-        second: u16,
-    },
+    AmbiguousAlias { port: String, alias: u16, first: u16, second: u16 },
     #[error(
         "port {port:?}: the device at {address} is {name:?}, which is not a supported serial \
          terminal; the wire has {found}"
     )]
-    WrongDevice {
-        port: String,
-        address: Address,
-        name: String,
-        found: String,
-    },
+    WrongDevice { port: String, address: Address, name: String, found: String },
     #[error(
         "port {port:?}: there is no channel {channel}; the terminal has channels 1 to {channels}"
     )]
-    NoSuchChannel {
-        port: String,
-        channel: u8,
-        channels: usize,
-    },
+    NoSuchChannel { port: String, channel: u8, channels: usize },
     #[error(
         "ports {first:?} and {second:?} both use channel {channel} of the terminal at position \
          {position}; a channel serves one port"
     )]
-    SharedChannel {
-        first: String,
-        second: String,
-        position: u16,
-        channel: u8,
-    },
+    SharedChannel { first: String, second: String, position: u16, channel: u8 },
     #[error("port {port:?}: the terminal has no {setting} {value}; use one of: {allowed}")]
-    UnsupportedSetting {
-        port: String,
-        setting: &'static str,
-        value: String,
-        allowed: String,
-    },
+    UnsupportedSetting { port: String, setting: &'static str, value: String, allowed: String },
     #[error("the device at position {position} {fault}")]
     Device { position: u16, fault: Fault },
     #[error("port {port:?}: the terminal did not finish the channel's init within {waited:?}")]

@@ -62,9 +62,7 @@ impl<'a> Mailbox<'a> {
             self.read().await?;
         }
         let data = sdo::Data::Expedited(&download.value);
-        self.transfer(sdo::Request::Download(download.address, data))
-            .await
-            .map(drop)
+        self.transfer(sdo::Request::Download(download.address, data)).await.map(drop)
     }
 
     /// Makes a request, and returns the whole mailbox that holds its answer.
@@ -92,10 +90,7 @@ impl<'a> Mailbox<'a> {
                     self.has_message().await?;
                 }
                 self.post().await?;
-            } else if self
-                .is_answer()
-                .map_err(|fault| self.station.error(fault))?
-            {
+            } else if self.is_answer().map_err(|fault| self.station.error(fault))? {
                 return Ok(&self.answer);
             }
             if expired {
@@ -109,9 +104,7 @@ impl<'a> Mailbox<'a> {
         let deadline = Instant::now() + PATIENCE;
         self.count();
         loop {
-            let write = self
-                .station
-                .exchange(Command::Fpwr, self.request_at, &mut self.request);
+            let write = self.station.exchange(Command::Fpwr, self.request_at, &mut self.request);
             if write.await?.working_counter > 0 {
                 return Ok(());
             }
@@ -143,9 +136,7 @@ impl<'a> Mailbox<'a> {
     /// Empties a full mailbox. Returns false if the message went with a lost frame.
     async fn read(&mut self) -> Result<bool, Error> {
         self.answer.fill(0);
-        let read = self
-            .station
-            .exchange(Command::Fprd, self.answer_at, &mut self.answer);
+        let read = self.station.exchange(Command::Fprd, self.answer_at, &mut self.answer);
         Ok(read.await?.working_counter > 0)
     }
 
@@ -157,10 +148,9 @@ impl<'a> Mailbox<'a> {
                 mailbox::Error::parse(payload).unwrap_or(mailbox::Error::SYNTAX),
             )),
             Protocol::COE => match Message::parse(payload) {
-                Ok(Message::Abort(address, code)) if address == self.asked => Err(Fault::Aborted {
-                    address,
-                    code: Abort(code),
-                }),
+                Ok(Message::Abort(address, code)) if address == self.asked => {
+                    Err(Fault::Aborted { address, code: Abort(code) })
+                }
                 Ok(Message::Response(
                     sdo::Response::Upload(address, _) | sdo::Response::Download(address),
                 )) => Ok(address == self.asked),

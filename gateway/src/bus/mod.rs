@@ -68,11 +68,7 @@ impl Bus {
         let transport = Transport::new(wire.into(), options.capture);
         let scan = |transport| Ok((task::scan(&transport)?, transport));
         let (devices, transport) = Worker::spawn(transport, scan)?.join().await?;
-        Ok(Scan {
-            devices,
-            transport,
-            cycle: options.cycle,
-        })
+        Ok(Scan { devices, transport, cycle: options.cycle })
     }
 
     /// Takes the requested terminals to Op, and returns one initialised channel for each request,
@@ -82,12 +78,7 @@ impl Bus {
         options: Options,
         requests: Vec<ChannelRequest>,
     ) -> Result<(Self, Vec<Channel>), Error> {
-        Self::launch(
-            Transport::new(wire.into(), options.capture),
-            options.cycle,
-            requests,
-        )
-        .await
+        Self::launch(Transport::new(wire.into(), options.capture), options.cycle, requests).await
     }
 
     async fn launch(
@@ -100,20 +91,10 @@ impl Bus {
             let outcome = run_and_report(&transport, &requests, cycle, ready);
             outcome.and(transport.close())
         })?;
-        let Ok(Started {
-            devices,
-            channels,
-            transitions,
-            wire_time,
-        }) = started.await
-        else {
+        let Ok(Started { devices, channels, transitions, wire_time }) = started.await else {
             return Err(worker.join().await.err().unwrap_or(Error::Stopped));
         };
-        let bus = Self {
-            worker,
-            devices,
-            transitions,
-        };
+        let bus = Self { worker, devices, transitions };
         if wire_time > bus.cycle() {
             tracing::warn!(
                 "a cycle's frames take {wire_time:?} on a 100 Mbit wire, and the cycle is {:?}; \
@@ -177,9 +158,7 @@ fn run_and_report(
         };
         let builder = thread::Builder::new().name("bus-report".into());
         builder.spawn_scoped(scope, report).map_err(Error::Thread)?;
-        task::run(transport, requests, cycle, &events, move |started| {
-            drop(hand_over.send(started))
-        })
+        task::run(transport, requests, cycle, &events, move |started| drop(hand_over.send(started)))
     })
 }
 
@@ -204,8 +183,6 @@ impl Scan {
 
 impl fmt::Debug for Scan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Scan")
-            .field("devices", &self.devices)
-            .finish_non_exhaustive()
+        f.debug_struct("Scan").field("devices", &self.devices).finish_non_exhaustive()
     }
 }

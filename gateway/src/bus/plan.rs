@@ -27,44 +27,24 @@ impl Plan {
         requests: &[ChannelRequest],
         fixed_cycle: Option<Duration>,
     ) -> Result<Self, Error> {
-        let mut plan = Self {
-            pumps: BTreeMap::new(),
-            channels: Vec::new(),
-        };
+        let mut plan = Self { pumps: BTreeMap::new(), channels: Vec::new() };
         for request in requests {
             let (port, channel) = (request.name.clone(), request.channel);
             let device = find(devices, request)?;
             let position = device.position;
             let Some(driver) = driver::find(&device.identity) else {
                 let (address, name) = (request.terminal, device.name.clone());
-                return Err(Error::WrongDevice {
-                    port,
-                    address,
-                    name,
-                    found: list(devices),
-                });
+                return Err(Error::WrongDevice { port, address, name, found: list(devices) });
             };
             let channels = driver.family().channels();
             if !(1..=channels).contains(&channel.into()) {
-                return Err(Error::NoSuchChannel {
-                    port,
-                    channel,
-                    channels,
-                });
+                return Err(Error::NoSuchChannel { port, channel, channels });
             }
             let (pump, user_end) = Pump::new(request, position, driver, fixed_cycle)?;
             let siblings = plan.pumps.entry(position).or_default();
-            if let Some(first) = siblings
-                .iter()
-                .find(|other| other.shared.n == pump.shared.n)
-            {
+            if let Some(first) = siblings.iter().find(|other| other.shared.n == pump.shared.n) {
                 let first = first.shared.name.clone();
-                return Err(Error::SharedChannel {
-                    first,
-                    second: port,
-                    position,
-                    channel,
-                });
+                return Err(Error::SharedChannel { first, second: port, position, channel });
             }
             siblings.push(pump);
             plan.channels.push(user_end);
@@ -91,21 +71,14 @@ fn find<'a>(devices: &'a [Device], request: &ChannelRequest) -> Result<&'a Devic
             first: first.position,
             second: second.position,
         }),
-        (None, _) => Err(Error::Absent {
-            port,
-            address,
-            found: list(devices),
-        }),
+        (None, _) => Err(Error::Absent { port, address, found: list(devices) }),
     }
 }
 
 fn list(devices: &[Device]) -> String {
     let describe = |device: &Device| match device.alias {
         0 => format!("{} at position {}", device.name, device.position),
-        alias => format!(
-            "{} at position {} (alias {alias})",
-            device.name, device.position
-        ),
+        alias => format!("{} at position {} (alias {alias})", device.name, device.position),
     };
     let mut entries: Vec<_> = devices.iter().take(LISTED).map(describe).collect();
     if devices.len() > LISTED {

@@ -77,10 +77,7 @@ impl Pump {
             trace: trace.map(Mutex::new),
         });
         let (pipe, user_end) = host_io::pipe(SEND_QUEUE, RECEIVE_QUEUE);
-        let channel = Channel {
-            pipe: user_end,
-            handle: ChannelHandle(Arc::clone(&shared)),
-        };
+        let channel = Channel { pipe: user_end, handle: ChannelHandle(Arc::clone(&shared)) };
         let pump = Self {
             setup: shared.setup(request.settings)?,
             shared,
@@ -117,22 +114,14 @@ impl Pump {
 
         let outputs = &mut outputs[self.shared.driver.family().channel_range(self.shared.n)];
         self.handshake.write_outputs(outputs);
-        if self
-            .tracer
-            .as_mut()
-            .is_some_and(|tracer| !tracer.sent(outputs))
-        {
+        if self.tracer.as_mut().is_some_and(|tracer| !tracer.sent(outputs)) {
             self.shared.counters.dropped_trace_steps.add(1);
         }
     }
 
     /// Offers the stream up to `end`. With `flush`, no more is coming for now.
     fn feed(&mut self, end: u64, flush: bool) {
-        let flush_to = if flush {
-            end
-        } else {
-            self.shared.flush_to.load(Ordering::Acquire)
-        };
+        let flush_to = if flush { end } else { self.shared.flush_to.load(Ordering::Acquire) };
         let flushed = flush_to > self.taken - self.held as u64 && self.taken >= flush_to;
         let full = self.held >= self.shared.driver.family().send_fifo();
         if self.held > 0 && (flushed || full) {
@@ -143,9 +132,7 @@ impl Pump {
         }
 
         let mut chunk = [0; u8::MAX as usize];
-        let wanted = end
-            .saturating_sub(self.taken)
-            .min(self.handshake.send_room() as u64);
+        let wanted = end.saturating_sub(self.taken).min(self.handshake.send_room() as u64);
         let count = self.pipe.read(&mut chunk[..wanted as usize]);
         self.taken += self.handshake.send(&chunk[..count]) as u64;
         if self.handshake.settings().continuous {
@@ -158,11 +145,7 @@ impl Pump {
         let (family, n) = (self.shared.driver.family(), self.shared.n);
         let levels = family.levels(inputs, n).unwrap_or_default();
         let inputs = &inputs[family.channel_range(n)];
-        if self
-            .tracer
-            .as_mut()
-            .is_some_and(|tracer| !tracer.received(inputs))
-        {
+        if self.tracer.as_mut().is_some_and(|tracer| !tracer.received(inputs)) {
             self.shared.counters.dropped_trace_steps.add(1);
         }
 
@@ -171,9 +154,7 @@ impl Pump {
         self.count(&events);
         self.shared.counters.send_fifo.set(levels.send.into());
         self.shared.counters.receive_fifo.set(levels.receive.into());
-        self.shared
-            .status
-            .store(self.handshake.status().bits(), Ordering::Release);
+        self.shared.status.store(self.handshake.status().bits(), Ordering::Release);
         self.pipe.write(events.received);
 
         let offered = usize::from(inputs[1]);
@@ -195,18 +176,9 @@ impl Pump {
         counters.sent_bytes.add(events.accepted);
         counters.received_bytes.add(events.received.len());
         for (counter, happened) in [
-            (
-                &counters.parity_errors,
-                events.errors.contains(Status::PARITY_ERROR),
-            ),
-            (
-                &counters.framing_errors,
-                events.errors.contains(Status::FRAMING_ERROR),
-            ),
-            (
-                &counters.overruns,
-                events.errors.contains(Status::OVERRUN_ERROR),
-            ),
+            (&counters.parity_errors, events.errors.contains(Status::PARITY_ERROR)),
+            (&counters.framing_errors, events.errors.contains(Status::FRAMING_ERROR)),
+            (&counters.overruns, events.errors.contains(Status::OVERRUN_ERROR)),
             (&counters.buffer_full_spells, events.buffer_full),
             (&counters.inits, events.initialised),
             (&counters.resets, events.out_of_step),

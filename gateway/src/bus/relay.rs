@@ -32,13 +32,7 @@ pub(super) struct Relay<'a, 'storage> {
 
 impl<'a, 'storage> Relay<'a, 'storage> {
     pub fn new(transport: &'a Transport, tx: PduTx<'storage>, rx: PduRx<'storage>) -> Self {
-        Self {
-            transport,
-            tx,
-            rx,
-            requested: None,
-            answer: None,
-        }
+        Self { transport, tx, rx, requested: None, answer: None }
     }
 
     /// Runs one of ethercrab's operations. Its SDO transfers go through `mailboxes`.
@@ -89,19 +83,12 @@ impl<'a, 'storage> Relay<'a, 'storage> {
         let at =
             mailboxes.binary_search_by_key(&station.position, |mailbox| mailbox.station.position);
         if let Ok(at) = at
-            && self
-                .serve_mailbox(&mut mailboxes[at], command, offset, data)
-                .await?
+            && self.serve_mailbox(&mut mailboxes[at], command, offset, data).await?
         {
             return Ok(1);
         }
-        let answer = self
-            .transport
-            .exchange(command, address, data, PATIENCE)
-            .await?;
-        let word = data
-            .first_chunk()
-            .map_or(0, |&bytes| u16::from_le_bytes(bytes));
+        let answer = self.transport.exchange(command, address, data, PATIENCE).await?;
+        let word = data.first_chunk().map_or(0, |&bytes| u16::from_le_bytes(bytes));
         match (command, offset, self.requested) {
             (Command::Fpwr, register::AL_CONTROL, _) => {
                 self.requested = Control(word).state().map(|state| (station.position, state));
@@ -141,17 +128,11 @@ impl<'a, 'storage> Relay<'a, 'storage> {
             }
             Command::Fprd if offset == mailbox.answer_at => {
                 let answer = self.answer.take().unwrap_or_default();
-                data.iter_mut()
-                    .zip(answer)
-                    .for_each(|(to, byte)| *to = byte);
+                data.iter_mut().zip(answer).for_each(|(to, byte)| *to = byte);
             }
             Command::Fprd if offset == sm::address(0) + sm::STATUS => data.fill(0),
             Command::Fprd if offset == sm::address(1) + sm::STATUS => {
-                data.fill(
-                    self.answer
-                        .as_ref()
-                        .map_or(0, |_| sm::Status::MAILBOX_FULL.bits()),
-                );
+                data.fill(self.answer.as_ref().map_or(0, |_| sm::Status::MAILBOX_FULL.bits()));
             }
             _ => return Ok(false),
         }

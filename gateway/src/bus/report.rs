@@ -60,10 +60,7 @@ pub(super) fn run(bus: &BusShared, channels: &[ChannelHandle], events: &Receiver
 /// Returns whether there was anything to say.
 fn report_wire(now: BusStats, seen: &mut BusStats) -> bool {
     let troubles = [
-        (
-            now.lost_frames - seen.lost_frames,
-            "frames lost (check the cables)",
-        ),
+        (now.lost_frames - seen.lost_frames, "frames lost (check the cables)"),
         (
             now.wrong_working_counters - seen.wrong_working_counters,
             "frames with a wrong working counter, whose inputs were not used",
@@ -72,10 +69,7 @@ fn report_wire(now: BusStats, seen: &mut BusStats) -> bool {
             now.link_errors - seen.link_errors,
             "failed sends or receives (check that the interface is up)",
         ),
-        (
-            now.foreign_frames - seen.foreign_frames,
-            "frames from another master (stop it)",
-        ),
+        (now.foreign_frames - seen.foreign_frames, "frames from another master (stop it)"),
         (
             now.recoveries - seen.recoveries,
             "terminals taken back to Op after a stall of the host or the wire",
@@ -128,10 +122,7 @@ fn report_channel(channel: &ChannelHandle, seen: &mut ChannelStats, repeat: bool
             now.buffer_full_spells - seen.buffer_full_spells,
             "spells of a full receive buffer, which can lose bytes",
         ),
-        (
-            now.bad_lengths - seen.bad_lengths,
-            "chunks cut because their length was impossible",
-        ),
+        (now.bad_lengths - seen.bad_lengths, "chunks cut because their length was impossible"),
     ];
     *seen = now;
     log(&troubles, format_args!("port {port:?}: "))
@@ -148,21 +139,9 @@ fn log(troubles: &[(u64, &str)], prefix: impl std::fmt::Display) -> bool {
 
 fn report_unsent(channel: &ChannelHandle) {
     let stats = channel.stats();
-    let held = if channel.settings().continuous {
-        stats.send_fifo
-    } else {
-        0
-    };
-    let unsent = channel
-        .0
-        .written
-        .load(Ordering::Acquire)
-        .saturating_sub(stats.sent_bytes)
-        + held;
+    let held = if channel.settings().continuous { stats.send_fifo } else { 0 };
+    let unsent = channel.0.written.load(Ordering::Acquire).saturating_sub(stats.sent_bytes) + held;
     if unsent > 0 {
-        warn!(
-            "port {:?}: the bus stopped with up to {unsent} bytes not sent",
-            channel.name()
-        );
+        warn!("port {:?}: the bus stopped with up to {unsent} bytes not sent", channel.name());
     }
 }

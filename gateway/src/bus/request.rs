@@ -48,22 +48,13 @@ impl ChannelRequest {
         channel: u8,
         settings: Settings,
     ) -> Self {
-        Self {
-            name: name.into(),
-            terminal,
-            channel,
-            settings,
-            trace: false,
-        }
+        Self { name: name.into(), terminal, channel, settings, trace: false }
     }
 
     /// The same request with tracing on.
     #[must_use]
     pub fn traced(self) -> Self {
-        Self {
-            trace: true,
-            ..self
-        }
+        Self { trace: true, ..self }
     }
 }
 

@@ -99,10 +99,8 @@ impl<'a> Scanned<'a> {
             state_transition: TRANSITION,
             wait_loop_delay: Duration::ZERO,
         };
-        let config = MainDeviceConfig {
-            dc_static_sync_iterations: 0,
-            ..MainDeviceConfig::default()
-        };
+        let config =
+            MainDeviceConfig { dc_static_sync_iterations: 0, ..MainDeviceConfig::default() };
         let main = MainDevice::new(pdu_loop, timeouts, config);
         let mut relay = Relay::new(transport, tx, rx);
 
@@ -115,42 +113,28 @@ impl<'a> Scanned<'a> {
                 let mapped = device.channels > 0 && wanted(&device);
                 devices.push(device);
                 all_in_init = Instant::now();
-                Ok(if mapped {
-                    &groups.mapped
-                } else {
-                    &groups.left_alone
-                })
+                Ok(if mapped { &groups.mapped } else { &groups.left_alone })
             },
         );
         let groups = relay.run(&mut [], Box::pin(init)).await?;
         if devices.is_empty() {
             return Err(Error::NoDevices);
         }
-        Ok(Self {
-            devices,
-            all_in_init,
-            relay,
-            main,
-            groups,
-        })
+        Ok(Self { devices, all_in_init, relay, main, groups })
     }
 
     /// Sets up the SyncManagers and FMMUs of the wanted terminals, whose `mailboxes` these are,
     /// in wire order.
     pub async fn map(mut self, mailboxes: &mut [Mailbox<'_>]) -> Result<Vec<Device>, Error> {
         let mapping = Box::pin(self.groups.mapped.into_pre_op_pdi(&self.main));
-        self.relay
-            .run(mailboxes, async { mapping.await.map(drop) })
-            .await?;
+        self.relay.run(mailboxes, async { mapping.await.map(drop) }).await?;
         Ok(self.devices)
     }
 }
 
 async fn count_devices(transport: &Transport) -> Result<(), Error> {
     let address = station_address(0, register::TYPE);
-    let answer = transport
-        .exchange(Command::Brd, address, &mut [0], FIRST_ANSWER)
-        .await;
+    let answer = transport.exchange(Command::Brd, address, &mut [0], FIRST_ANSWER).await;
     match answer.map_or(0, |answer| answer.working_counter) {
         0 => Err(Error::NoDevices),
         count if usize::from(count) > MAX_DEVICES => Err(Error::TooManyDevices(count)),

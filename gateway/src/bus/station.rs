@@ -25,10 +25,7 @@ pub(super) struct Station<'a> {
 
 impl<'a> Station<'a> {
     pub fn new(transport: &'a Transport, position: u16) -> Self {
-        Self {
-            transport,
-            position,
-        }
+        Self { transport, position }
     }
 
     pub fn at_address(transport: &'a Transport, address: u16) -> Self {
@@ -36,10 +33,7 @@ impl<'a> Station<'a> {
     }
 
     pub fn error(self, fault: Fault) -> Error {
-        Error::Device {
-            position: self.position,
-            fault,
-        }
+        Error::Device { position: self.position, fault }
     }
 
     pub async fn exchange(
@@ -49,18 +43,12 @@ impl<'a> Station<'a> {
         data: &mut [u8],
     ) -> Result<Answer, Error> {
         let address = station_address(FIRST_ADDRESS.wrapping_add(self.position), offset);
-        self.transport
-            .exchange(command, address, data, PATIENCE)
-            .await
+        self.transport.exchange(command, address, data, PATIENCE).await
     }
 
     pub async fn read<const N: usize>(self, offset: u16) -> Result<[u8; N], Error> {
         let mut data = [0; N];
-        match self
-            .exchange(Command::Fprd, offset, &mut data)
-            .await?
-            .working_counter
-        {
+        match self.exchange(Command::Fprd, offset, &mut data).await?.working_counter {
             1 => Ok(data),
             _ => Err(self.error(Fault::Missing)),
         }
@@ -68,10 +56,7 @@ impl<'a> Station<'a> {
 
     pub async fn status(self) -> Result<(Status, StatusCode), Error> {
         let [s0, s1, _, _, c0, c1] = self.read(register::AL_STATUS).await?;
-        Ok((
-            Status(u16::from_le_bytes([s0, s1])),
-            StatusCode(u16::from_le_bytes([c0, c1])),
-        ))
+        Ok((Status(u16::from_le_bytes([s0, s1])), StatusCode(u16::from_le_bytes([c0, c1]))))
     }
 
     /// Takes a device that shows no error to `wanted`.
@@ -81,8 +66,7 @@ impl<'a> Station<'a> {
 
     /// Clears any error, and takes the device to `wanted`: its present state or a lower one.
     pub async fn acknowledge(self, wanted: State) -> Result<(), Error> {
-        self.transition(wanted, Control::request(wanted).with_acknowledge())
-            .await
+        self.transition(wanted, Control::request(wanted).with_acknowledge()).await
     }
 
     async fn transition(self, wanted: State, control: Control) -> Result<(), Error> {
@@ -92,9 +76,7 @@ impl<'a> Station<'a> {
             // A controller refuses the write until its firmware has read the one before.
             if !written {
                 let mut data = control.0.to_le_bytes();
-                let answer = self
-                    .exchange(Command::Fpwr, register::AL_CONTROL, &mut data)
-                    .await?;
+                let answer = self.exchange(Command::Fpwr, register::AL_CONTROL, &mut data).await?;
                 written = answer.working_counter > 0;
             }
             let (status, code) = self.status().await?;

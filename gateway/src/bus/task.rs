@@ -46,9 +46,7 @@ pub(super) struct Started {
 
 pub(super) fn scan(transport: &Transport) -> Result<Vec<Device>, Error> {
     let storage = Storage::new();
-    Ok(transport
-        .block_on(Scanned::new(transport, &storage, |_| false))?
-        .devices)
+    Ok(transport.block_on(Scanned::new(transport, &storage, |_| false))?.devices)
 }
 
 /// Runs the bus until it is told to stop or its link is gone.
@@ -93,10 +91,7 @@ pub(super) fn run(
         for terminal in &terminals {
             started.devices[usize::from(terminal.position)].state = State::Op;
         }
-        started.transitions.push(Transition {
-            state: State::Op,
-            after: began.elapsed(),
-        });
+        started.transitions.push(Transition { state: State::Op, after: began.elapsed() });
         ready(started);
         while !transport.shared.is_stopping() {
             turn()?;
@@ -116,22 +111,13 @@ async fn reach_safe_op<'a>(
     fixed_cycle: Option<Duration>,
     began: Instant,
 ) -> Result<(Started, Vec<Terminal>, Vec<Mailbox<'a>>), Error> {
-    let reached = |state| Transition {
-        state,
-        after: began.elapsed(),
-    };
+    let reached = |state| Transition { state, after: began.elapsed() };
     let storage = Storage::new();
-    let wanted = |device: &Device| {
-        requests
-            .iter()
-            .any(|request| plan::is_at(device, request.terminal))
-    };
+    let wanted =
+        |device: &Device| requests.iter().any(|request| plan::is_at(device, request.terminal));
     let scanned = Scanned::new(transport, &storage, wanted).await?;
     let mut transitions = vec![
-        Transition {
-            state: State::Init,
-            after: scanned.all_in_init - began,
-        },
+        Transition { state: State::Init, after: scanned.all_in_init - began },
         reached(State::PreOp),
     ];
     let Plan { pumps, channels } = Plan::new(&scanned.devices, requests, fixed_cycle)?;
@@ -153,30 +139,15 @@ async fn reach_safe_op<'a>(
         station.enter(State::SafeOp).await?;
     }
     transitions.push(reached(State::SafeOp));
-    let started = Started {
-        devices,
-        channels,
-        transitions,
-        wire_time: Duration::ZERO,
-    };
+    let started = Started { devices, channels, transitions, wire_time: Duration::ZERO };
     Ok((started, terminals, mailboxes))
 }
 
 /// Reads back where the mapping put a terminal, and checks that the image is its family's.
 async fn mapped_terminal(station: Station<'_>, pumps: Vec<Pump>) -> Result<Terminal, Error> {
     let registers: [u8; 3 * fmmu::SIZE] = station.read(fmmu::address(0)).await?;
-    let fmmus = || {
-        registers
-            .as_chunks()
-            .0
-            .iter()
-            .map(Fmmu::parse)
-            .filter(|fmmu| fmmu.active)
-    };
-    let (inputs, outputs) = (
-        fmmus().find(|fmmu| fmmu.read),
-        fmmus().find(|fmmu| fmmu.write),
-    );
+    let fmmus = || registers.as_chunks().0.iter().map(Fmmu::parse).filter(|fmmu| fmmu.active);
+    let (inputs, outputs) = (fmmus().find(|fmmu| fmmu.read), fmmus().find(|fmmu| fmmu.write));
     let family = pumps[0].shared.driver.family();
     match (inputs, outputs) {
         (Some(inputs), Some(outputs))
@@ -206,19 +177,13 @@ fn all_ready(terminals: &[Terminal], overdue: bool) -> Result<bool, Error> {
         let pumps = terminal.pumps.borrow();
         let waiting = match terminal.health.get() {
             Health::Faulty(fault) => {
-                return Err(Error::Device {
-                    position: terminal.position,
-                    fault,
-                });
+                return Err(Error::Device { position: terminal.position, fault });
             }
             Health::Starting | Health::Recovering => pumps.first(),
             Health::Op => pumps.iter().find(|pump| !pump.is_ready()),
         };
         if let Some(pump) = waiting.filter(|_| overdue) {
-            return Err(Error::InitTimeout {
-                port: pump.shared.name.clone(),
-                waited: START_LIMIT,
-            });
+            return Err(Error::InitTimeout { port: pump.shared.name.clone(), waited: START_LIMIT });
         }
         ready &= waiting.is_none();
     }

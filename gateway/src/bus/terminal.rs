@@ -75,11 +75,8 @@ impl Terminal {
                 }
             }
             let next = || self.next_work(station, checked);
-            work = station
-                .transport
-                .until(checked + ROUTINE_CHECK, next)
-                .await
-                .unwrap_or(Work::Check);
+            work =
+                station.transport.until(checked + ROUTINE_CHECK, next).await.unwrap_or(Work::Check);
         }
     }
 
@@ -100,12 +97,7 @@ impl Terminal {
         let health = match self.restore(station).await {
             Ok(()) => Health::Op,
             Err(Error::Device {
-                fault:
-                    Fault::Refused {
-                        code: StatusCode::WATCHDOG,
-                        ..
-                    },
-                ..
+                fault: Fault::Refused { code: StatusCode::WATCHDOG, .. }, ..
             }) => return,
             Err(Error::Device { fault, .. }) => Health::Faulty(fault),
             Err(_) => Health::Faulty(Fault::Missing),

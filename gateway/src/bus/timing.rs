@@ -13,12 +13,8 @@ pub const MIN_CYCLE: Duration = Duration::from_micros(100);
 pub const MAX_CYCLE: Duration = Duration::from_millis(20);
 
 /// The cycles that are picked from, slowest first.
-const STEPS: [Duration; 4] = [
-    Duration::from_millis(1),
-    Duration::from_micros(500),
-    Duration::from_micros(250),
-    MIN_CYCLE,
-];
+const STEPS: [Duration; 4] =
+    [Duration::from_millis(1), Duration::from_micros(500), Duration::from_micros(250), MIN_CYCLE];
 
 /// Why a cycle time cannot be used.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -32,12 +28,7 @@ pub enum CycleError {
          less; shorten the cycle, or leave it out to have it chosen",
         line.baud, line.frame, limit.as_micros()
     )]
-    TooSlow {
-        port: String,
-        line: LineSettings,
-        cycle: Duration,
-        limit: Duration,
-    },
+    TooSlow { port: String, line: LineSettings, cycle: Duration, limit: Duration },
 }
 
 /// Picks the cycle for these named ports, or checks that `fixed` carries them all.
@@ -58,11 +49,9 @@ pub fn choose_cycle<'a>(
     let mut ports: Vec<_> = ports.into_iter().collect();
     // An error then names the port that needs the most.
     ports.sort_by_key(|(_, line)| limit(&RS02, line));
-    ports
-        .iter()
-        .try_fold(idle_cycle(fixed)?, |cycle, (name, line)| {
-            Ok(cycle.min(port_cycle(name, &RS02, line, fixed)?))
-        })
+    ports.iter().try_fold(idle_cycle(fixed)?, |cycle, (name, line)| {
+        Ok(cycle.min(port_cycle(name, &RS02, line, fixed)?))
+    })
 }
 
 /// The cycle of a bus whose ports ask for nothing shorter.
@@ -86,12 +75,7 @@ pub(super) fn port_cycle(
     let picked = STEPS.into_iter().find(|&step| step <= limit * 3 / 4);
     let cycle = fixed.or(picked).unwrap_or(MIN_CYCLE);
     if cycle > limit {
-        return Err(CycleError::TooSlow {
-            port: port.into(),
-            line: *line,
-            cycle,
-            limit,
-        });
+        return Err(CycleError::TooSlow { port: port.into(), line: *line, cycle, limit });
     }
     Ok(cycle)
 }
@@ -112,14 +96,8 @@ mod tests {
     #[test]
     fn the_fastest_port_sets_the_cycle() {
         assert_eq!(choose(&[], None), Ok(1000));
-        assert_eq!(
-            choose(&["rs232 1200 8N1", "rs232 115200 8N1"], None),
-            Ok(1000)
-        );
-        assert_eq!(
-            choose(&["rs232 1200 8N1", "rs232 230400 8E2"], None),
-            Ok(500)
-        );
+        assert_eq!(choose(&["rs232 1200 8N1", "rs232 115200 8N1"], None), Ok(1000));
+        assert_eq!(choose(&["rs232 1200 8N1", "rs232 230400 8E2"], None), Ok(500));
     }
 
     #[test]
@@ -142,10 +120,7 @@ mod tests {
     #[test]
     fn a_cycle_outside_the_terminals_range_is_refused() {
         for micros in [0, 99, 20_001] {
-            assert!(matches!(
-                choose(&[], Some(micros)),
-                Err(CycleError::OutOfRange(_))
-            ));
+            assert!(matches!(choose(&[], Some(micros)), Err(CycleError::OutOfRange(_))));
         }
     }
 }

@@ -27,31 +27,17 @@ pub(super) struct Tracer {
 impl Tracer {
     pub fn new() -> (Self, Receiver<TraceStep>) {
         let (steps, receiver) = sync_channel(CAPACITY);
-        (
-            Self {
-                steps,
-                last: TraceStep::default(),
-            },
-            receiver,
-        )
+        (Self { steps, last: TraceStep::default() }, receiver)
     }
 
     /// Notes outputs that were sent. Returns false if a step was dropped.
     pub fn sent(&mut self, outputs: &[u8]) -> bool {
-        self.record(TraceStep {
-            control: outputs[0],
-            send_length: outputs[1],
-            ..self.last
-        })
+        self.record(TraceStep { control: outputs[0], send_length: outputs[1], ..self.last })
     }
 
     /// Notes inputs that were received. Returns false if a step was dropped.
     pub fn received(&mut self, inputs: &[u8]) -> bool {
-        self.record(TraceStep {
-            status: inputs[0],
-            receive_length: inputs[1],
-            ..self.last
-        })
+        self.record(TraceStep { status: inputs[0], receive_length: inputs[1], ..self.last })
     }
 
     fn record(&mut self, step: TraceStep) -> bool {

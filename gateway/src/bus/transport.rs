@@ -90,12 +90,7 @@ pub(super) struct Transport {
 
 impl Transport {
     pub fn new(wire: Wire, capture: Option<Capture>) -> Self {
-        let slot = |_| {
-            RefCell::new(Slot {
-                pending: None,
-                data: [0; MAX_PAYLOAD],
-            })
-        };
+        let slot = |_| RefCell::new(Slot { pending: None, data: [0; MAX_PAYLOAD] });
         Self {
             shared: Arc::new(BusShared::new(wire.link.waker())),
             wire,
@@ -149,9 +144,7 @@ impl Transport {
                 }
             }
         }
-        self.failure
-            .take()
-            .map_or(Ok(()), |error| Err(error.into()))
+        self.failure.take().map_or(Ok(()), |error| Err(error.into()))
     }
 
     /// Returns `None` for a frame that nobody expects.
@@ -174,23 +167,13 @@ impl Transport {
         let (data, working_counter) = (datagram.data(), datagram.working_counter());
         if datagram.command() == Command::Lrw {
             let address = datagram.logical_address();
-            return process(ProcessData {
-                tag,
-                address,
-                data,
-                working_counter,
-            })
-            .then_some(());
+            return process(ProcessData { tag, address, data, working_counter }).then_some(());
         }
         self.slots.iter().find_map(|slot| {
             let slot = &mut *slot.borrow_mut();
             let pending = slot.pending.as_mut().filter(|pending| {
-                (
-                    pending.tag,
-                    pending.command,
-                    pending.length,
-                    pending.working_counter,
-                ) == (tag, datagram.command(), data.len(), None)
+                (pending.tag, pending.command, pending.length, pending.working_counter)
+                    == (tag, datagram.command(), data.len(), None)
             })?;
             pending.working_counter = Some(working_counter);
             slot.data[..data.len()].copy_from_slice(data);
@@ -213,9 +196,7 @@ impl Transport {
 
     /// Has the next [`Transport::wait`] end by `time`.
     pub fn wake_at(&self, time: Instant) {
-        self.wake_at.set(Some(
-            self.wake_at.get().map_or(time, |earlier| earlier.min(time)),
-        ));
+        self.wake_at.set(Some(self.wake_at.get().map_or(time, |earlier| earlier.min(time))));
     }
 
     /// Sleeps until a frame, a request to stop, or the earliest [`Transport::wake_at`].
@@ -243,9 +224,7 @@ impl Transport {
 
     /// Fails if a frame of another master has been seen.
     pub fn check_alone(&self) -> Result<(), Error> {
-        self.other_master
-            .get()
-            .map_or(Ok(()), |mac| Err(Error::OtherMaster { mac }))
+        self.other_master.get().map_or(Ok(()), |mac| Err(Error::OtherMaster { mac }))
     }
 
     /// Listens before anything is sent. Frames from our own address may be the last ones of a
@@ -292,19 +271,11 @@ impl Transport {
         data: &mut [u8],
         patience: Duration,
     ) -> Result<Answer, Error> {
-        let free = || {
-            self.slots
-                .iter()
-                .find(|slot| slot.borrow().pending.is_none())
-        };
+        let free = || self.slots.iter().find(|slot| slot.borrow().pending.is_none());
         let claim = Claim(poll_fn(|_| free().map_or(Poll::Pending, Poll::Ready)).await);
         let tag = self.tag.replace(self.tag.get() + 1);
-        claim.0.borrow_mut().pending = Some(Pending {
-            tag,
-            command,
-            length: data.len(),
-            working_counter: None,
-        });
+        claim.0.borrow_mut().pending =
+            Some(Pending { tag, command, length: data.len(), working_counter: None });
 
         let (mut pause, mut waited) = (RESEND.0, Duration::ZERO);
         while waited < patience {
@@ -314,10 +285,7 @@ impl Transport {
             let answered = || claim.0.borrow().pending.as_ref()?.working_counter;
             if let Some(working_counter) = self.until(Instant::now() + pause, answered).await {
                 data.copy_from_slice(&claim.0.borrow().data[..data.len()]);
-                return Ok(Answer {
-                    working_counter,
-                    resent,
-                });
+                return Ok(Answer { working_counter, resent });
             }
             waited += pause;
             pause = RESEND.1.min(pause * 2);

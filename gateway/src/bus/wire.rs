@@ -18,10 +18,7 @@ impl Wire {
     /// Opens a network interface, unless another master holds its lock. Needs `CAP_NET_RAW`.
     pub fn open(interface: &str) -> Result<Self, Error> {
         let lock = InterfaceLock::acquire(interface)?;
-        Ok(Self {
-            link: Link::open(interface, ETHERTYPE)?,
-            _lock: Some(lock),
-        })
+        Ok(Self { link: Link::open(interface, ETHERTYPE)?, _lock: Some(lock) })
     }
 }
 

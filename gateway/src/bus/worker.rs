@@ -36,11 +36,7 @@ impl<T: Send + 'static> Worker<T> {
                 work(transport)
             })
             .map_err(Error::Thread)?;
-        Ok(Self {
-            shared,
-            thread: Some(thread),
-            alive,
-        })
+        Ok(Self { shared, thread: Some(thread), alive })
     }
 
     pub async fn ended(&self) {
@@ -51,9 +47,7 @@ impl<T: Send + 'static> Worker<T> {
     pub async fn join(mut self) -> Result<T, Error> {
         self.ended().await;
         let thread = self.thread.take().ok_or(Error::Stopped)?;
-        thread
-            .join()
-            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }
 }
 

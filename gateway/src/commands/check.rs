@@ -32,11 +32,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     }
     let (interface, cycle) = (&config.interface, format_duration(cycle));
     program::print(format_args!("interface {interface}, cycle {cycle}"))?;
-    config
-        .ports
-        .iter()
-        .map(as_text)
-        .try_for_each(program::print)
+    config.ports.iter().map(as_text).try_for_each(program::print)
 }
 
 fn as_json(port: &Port) -> serde_json::Value {

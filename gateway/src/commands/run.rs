@@ -49,9 +49,5 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
 
 /// Some mistakes in a configuration show only on the wire. They are exit code 2 all the same.
 fn classify(error: ServiceError) -> anyhow::Error {
-    if error.is_configuration() {
-        UsageError(error.to_string()).into()
-    } else {
-        error.into()
-    }
+    if error.is_configuration() { UsageError(error.to_string()).into() } else { error.into() }
 }

@@ -12,9 +12,7 @@ fn load(text: &str) -> Result<Config, Error> {
 fn the_example_is_understood() {
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/gateway.toml");
     let config = Config::load(path).unwrap();
-    let [scale, meters] = &config.ports[..] else {
-        panic!("{config:?}")
-    };
+    let [scale, meters] = &config.ports[..] else { panic!("{config:?}") };
     assert_eq!((scale.terminal, scale.channel), (Address::Position(1), 1));
     assert_eq!(scale.settings.line.to_string(), "RS-232 115200 8N1");
     assert_eq!((meters.terminal, meters.channel), (Address::Alias(100), 2));
@@ -39,10 +37,7 @@ fn ordinary_spellings_mean_the_same() {
     let typed = load(&format!("cycle = '0.5 ms'\n{PORT}{typed}")).unwrap();
     assert_eq!(clean, typed);
     assert_eq!(clean.cycle, Some(Duration::from_micros(500)));
-    assert_eq!(
-        clean.ports[0].settings.line.to_string(),
-        "RS-422 115200 7E2"
-    );
+    assert_eq!(clean.ports[0].settings.line.to_string(), "RS-422 115200 7E2");
     assert!(!clean.ports[0].settings.optimise);
 }
 
@@ -63,11 +58,7 @@ fn each_mistake_names_its_line_and_what_is_allowed() {
         (with("rate_optimization = 1"), 7, "mean `rate_optimisation`"),
         (with("alias = 100"), 7, "keep one of the two"),
         (with("cycle = '1ms'"), 7, "top of the file"),
-        (
-            format!("cycle = '50us'\n{PORT}"),
-            2,
-            "\"100us\" to \"20ms\"",
-        ),
+        (format!("cycle = '50us'\n{PORT}"), 2, "\"100us\" to \"20ms\""),
         (format!("cycle = '1ms'\n{PORT}baud = 230400"), 2, "694us"),
         (changed("terminal = 2", ""), 2, "or `alias`"),
         (changed("terminal = 2", "alias = 0"), 4, "1 to 65535"),

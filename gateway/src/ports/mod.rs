@@ -23,10 +23,7 @@ pub(crate) struct OpenPort {
 impl OpenPort {
     /// Opens them all at once, so that servers that do not answer cost one timeout in all.
     pub async fn open_all(ports: &[config::Port]) -> Result<Vec<Self>, PortError> {
-        futures_util::future::join_all(ports.iter().map(Self::open))
-            .await
-            .into_iter()
-            .collect()
+        futures_util::future::join_all(ports.iter().map(Self::open)).await.into_iter().collect()
     }
 
     async fn open(config: &config::Port) -> Result<Self, PortError> {

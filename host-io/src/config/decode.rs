@@ -31,17 +31,10 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Decoded, Undecodable> {
             Some(eight_bit(bytes, &mut assumed_at)?)
         }
     };
-    let text = text
-        .filter(|text| !text.contains('\0'))
-        .ok_or(Undecodable::NotText)?;
+    let text = text.filter(|text| !text.contains('\0')).ok_or(Undecodable::NotText)?;
     // DOS tools end a file with Ctrl-Z.
-    let text = text
-        .trim_start_matches('\u{feff}')
-        .trim_end_matches('\u{1a}');
-    Ok(Decoded {
-        text: text.replace("\r\n", "\n").replace('\r', "\n"),
-        assumed_at,
-    })
+    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+    Ok(Decoded { text: text.replace("\r\n", "\n").replace('\r', "\n"), assumed_at })
 }
 
 fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> Option<String> {
@@ -55,9 +48,7 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Option<String> {
     let (units, []) = bytes.as_chunks() else {
         return None;
     };
-    char::decode_utf16(units.iter().map(|&u| unit(u)))
-        .map(Result::ok)
-        .collect()
+    char::decode_utf16(units.iter().map(|&u| unit(u))).map(Result::ok).collect()
 }
 
 /// Decides line by line, since a file that two editors have touched can hold both encodings.

@@ -67,11 +67,7 @@ mod tests {
             ("listen:0", "listen:0", false),
             ("connect:a:1", "connect:a:1", false),
         ] {
-            assert_eq!(
-                clash(&a.parse().unwrap(), &b.parse().unwrap()),
-                expected,
-                "{a} {b}"
-            );
+            assert_eq!(clash(&a.parse().unwrap(), &b.parse().unwrap()), expected, "{a} {b}");
         }
     }
 }

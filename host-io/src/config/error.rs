@@ -16,11 +16,7 @@ pub struct Error {
 
 impl Error {
     pub(super) fn in_file(path: &Path, message: impl fmt::Display) -> Self {
-        Self {
-            path: path.to_owned(),
-            line: None,
-            message: message.to_string(),
-        }
+        Self { path: path.to_owned(), line: None, message: message.to_string() }
     }
 
     pub(super) fn at_line(mut self, number: usize, text: &str) -> Self {

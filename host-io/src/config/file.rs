@@ -52,10 +52,7 @@ impl File {
 
     /// Takes `text` as the content of a file at `path`, which need not exist.
     pub fn from_text(path: impl Into<PathBuf>, text: impl Into<String>) -> Self {
-        Self {
-            path: path.into(),
-            text: text.into(),
-        }
+        Self { path: path.into(), text: text.into() }
     }
 
     /// Parses the file. Its top level may hold only `keys`.

@@ -3,12 +3,7 @@
 use std::time::Duration;
 
 /// Units of time with their length in nanoseconds, longest first.
-const UNITS: [(&str, u64); 4] = [
-    ("s", 1_000_000_000),
-    ("ms", 1_000_000),
-    ("us", 1_000),
-    ("ns", 1),
-];
+const UNITS: [(&str, u64); 4] = [("s", 1_000_000_000), ("ms", 1_000_000), ("us", 1_000), ("ns", 1)];
 
 /// A word without what does not matter in it: case, spaces, hyphens, dashes and underscores.
 pub(super) fn fold(word: &str) -> String {
@@ -43,10 +38,7 @@ pub(super) fn integer(text: &str) -> Option<u64> {
 
 /// A decimal number and its unit.
 pub(super) fn duration(text: &str) -> Option<Duration> {
-    let text = text
-        .to_lowercase()
-        .replace(['µ', 'μ'], "u")
-        .replace('_', "");
+    let text = text.to_lowercase().replace(['µ', 'μ'], "u").replace('_', "");
     let (number, unit) = text.split_at(text.find(char::is_alphabetic)?);
     let (_, nanos) = UNITS.iter().find(|(name, _)| *name == unit)?;
     let number: f64 = number.trim().parse().ok()?;

@@ -28,12 +28,7 @@ impl<'a> Table<'a> {
         entries: DeTable<'a>,
         keys: &'static [&'static str],
     ) -> Result<Self, Error> {
-        let table = Self {
-            file,
-            header,
-            entries,
-            keys,
-        };
+        let table = Self { file, header, entries, keys };
         table.refuse_unknown_keys(&[])?;
         Ok(table)
     }
@@ -74,8 +69,7 @@ impl<'a> Table<'a> {
 
     /// The value of `key`, which must be given.
     pub fn require(&self, key: &'static str) -> Result<Value<'_>, Error> {
-        self.get(key)
-            .ok_or_else(|| self.error(format!("`{key}` is missing {}", self.place())))
+        self.get(key).ok_or_else(|| self.error(format!("`{key}` is missing {}", self.place())))
     }
 
     /// Converts the value of `key`, if it is given.

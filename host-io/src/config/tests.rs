@@ -35,22 +35,15 @@ fn every_encoding_and_line_end_gives_the_same_text() {
                 text.clone().into_bytes(),
                 text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
                 text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
-                text.chars()
-                    .flat_map(|c| u32::from(c).to_le_bytes())
-                    .collect(),
-                text.chars()
-                    .flat_map(|c| u32::from(c).to_be_bytes())
-                    .collect(),
+                text.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
+                text.chars().flat_map(|c| u32::from(c).to_be_bytes()).collect(),
             ];
             for bytes in encodings {
                 assert_eq!(read(&bytes).unwrap(), "Küche €", "{bytes:x?}");
             }
         }
     }
-    assert_eq!(
-        read(b"name = \"K\xfcche \x80\"\r\n\x1a").unwrap(),
-        "Küche €"
-    );
+    assert_eq!(read(b"name = \"K\xfcche \x80\"\r\n\x1a").unwrap(), "Küche €");
     assert_eq!(read(b"# \xfc\nname = \"K\xc3\xbcche\"").unwrap(), "Küche");
 }
 
@@ -60,14 +53,8 @@ fn another_code_page_is_refused_in_a_value_and_harmless_in_a_comment() {
     let error = read(&[b"\nname = '#", &gbk[..], b"'"].concat()).unwrap_err();
     assert_eq!(error.line(), Some(2));
     assert!(error.to_string().contains("save the file as UTF-8"));
-    assert!(
-        read(b"name = '\xeb \xc3\xa9'").is_err(),
-        "two encodings in one value"
-    );
-    assert_eq!(
-        read(&[b"name = \"a\\\"\" # ", &gbk[..]].concat()).unwrap(),
-        "a\""
-    );
+    assert!(read(b"name = '\xeb \xc3\xa9'").is_err(), "two encodings in one value");
+    assert_eq!(read(&[b"name = \"a\\\"\" # ", &gbk[..]].concat()).unwrap(), "a\"");
 }
 
 #[test]
@@ -91,11 +78,7 @@ fn damaged_files_give_errors_and_never_panic() {
             bytes[at] = random.u8(..);
         }
         if let Err(error) = read(&bytes) {
-            assert!(
-                !error
-                    .to_string()
-                    .contains(|c: char| c.is_control() && c != '\n')
-            );
+            assert!(!error.to_string().contains(|c: char| c.is_control() && c != '\n'));
         }
     }
     assert!(mistake(&format!("cycle = {}", "[".repeat(100_000))).contains("line 1"));
@@ -103,21 +86,10 @@ fn damaged_files_give_errors_and_never_panic() {
 
 #[test]
 fn numbers_may_be_quoted_or_hexadecimal() {
-    for text in [
-        "100",
-        "\" 100 \"",
-        "0x64",
-        "'0X64'",
-        "0b1100100",
-        "100.0",
-        "'0100'",
-        "+1_00",
-    ] {
+    for text in ["100", "\" 100 \"", "0x64", "'0X64'", "0b1100100", "100.0", "'0100'", "+1_00"] {
         assert_eq!(convert(text, |v| v.integer(1..=200u8)), Ok(100), "{text}");
     }
-    for text in [
-        "0", "201", "356", "-1", "1.5", "1.000", "'1,000'", "''", "[1]", "true",
-    ] {
+    for text in ["0", "201", "356", "-1", "1.5", "1.000", "'1,000'", "''", "[1]", "true"] {
         let error = convert(text, |v| v.integer(1..=200u8)).unwrap_err();
         assert!(error.contains("from 1 to 200"), "{error}");
     }
@@ -130,31 +102,15 @@ fn times_need_a_unit() {
         let time = convert(text, |v| v.duration(range())).unwrap();
         assert_eq!(format_duration(time), "500us");
     }
-    for text in [
-        "500",
-        "'500'",
-        "'99us'",
-        "'-1ms'",
-        "'1,000us'",
-        "'ms'",
-        "'1 m'",
-    ] {
+    for text in ["500", "'500'", "'99us'", "'-1ms'", "'1,000us'", "'ms'", "'1 m'"] {
         let error = convert(text, |v| v.duration(range())).unwrap_err();
-        assert!(
-            error.contains("from \"100us\" to \"1s\", with its unit"),
-            "{error}"
-        );
+        assert!(error.contains("from \"100us\" to \"1s\", with its unit"), "{error}");
     }
 }
 
 #[test]
 fn booleans_and_choices_are_lenient() {
-    for (text, flag) in [
-        ("true", true),
-        ("'Yes'", true),
-        ("1", true),
-        ("'OFF'", false),
-    ] {
+    for (text, flag) in [("true", true), ("'Yes'", true), ("1", true), ("'OFF'", false)] {
         assert_eq!(convert(text, |v| v.boolean()), Ok(flag));
     }
     assert!(convert("2", |v| v.boolean()).is_err());
@@ -166,11 +122,7 @@ fn booleans_and_choices_are_lenient() {
 
 #[test]
 fn paths_start_at_the_files_folder() {
-    let endpoint = |text| {
-        convert(text, |v| Endpoints::default().claim(v))
-            .unwrap()
-            .to_string()
-    };
+    let endpoint = |text| convert(text, |v| Endpoints::default().claim(v)).unwrap().to_string();
     assert_eq!(endpoint("'pty:./é b'"), "pty:/etc/x/é b");
     assert_eq!(endpoint("'pty:/run/b'"), "pty:/run/b");
 }
@@ -187,11 +139,7 @@ fn a_misspelt_key_is_shown_with_its_line_and_a_suggestion() {
 fn slips_of_structure_name_their_line_and_fix() {
     for (text, line, fix) in [
         ("[[port]]\nbaud = 1\n\n[[port]]\n", 4, "`baud` is missing"),
-        (
-            "[[port]]\nbaud = 1\ncycle = 1",
-            3,
-            "above the first [[port]]",
-        ),
+        ("[[port]]\nbaud = 1\ncycle = 1", 3, "above the first [[port]]"),
         ("[[port]]\nbaud = 1\nbaud = 2", 3, "each key once"),
         ("\n[[ports]]", 2, "did you mean `port`"),
         ("port = 502", 1, "[[port]]"),

@@ -70,12 +70,10 @@ impl<'a> Value<'a> {
     where
         T: TryFrom<u64> + PartialEq + Display,
     {
-        self.number()
-            .filter(|number| allowed.contains(number))
-            .ok_or_else(|| {
-                let names: Vec<_> = allowed.iter().map(T::to_string).collect();
-                self.refuse(names.join(", "))
-            })
+        self.number().filter(|number| allowed.contains(number)).ok_or_else(|| {
+            let names: Vec<_> = allowed.iter().map(T::to_string).collect();
+            self.refuse(names.join(", "))
+        })
     }
 
     /// `true`, `yes`, `on` or `1`; `false`, `no`, `off` or `0`.
@@ -89,10 +87,7 @@ impl<'a> Value<'a> {
 
     /// A time in `range`, with its unit: `"500us"`, `"0.5 ms"`. A bare number is ambiguous.
     pub fn duration(self, range: RangeInclusive<Duration>) -> Result<Duration, Error> {
-        let (min, max) = (
-            format_duration(*range.start()),
-            format_duration(*range.end()),
-        );
+        let (min, max) = (format_duration(*range.start()), format_duration(*range.end()));
         self.scalar()
             .and_then(|text| spelling::duration(&text))
             .filter(|duration| range.contains(duration))

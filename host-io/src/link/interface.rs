@@ -37,10 +37,7 @@ pub enum InterfaceError {
 
 impl InterfaceError {
     pub(super) fn io(name: &str, cause: impl Into<io::Error>) -> Self {
-        Self::Io {
-            name: name.to_owned(),
-            cause: cause.into(),
-        }
+        Self::Io { name: name.to_owned(), cause: cause.into() }
     }
 }
 
@@ -58,10 +55,7 @@ fn this_program() -> String {
         return "PROGRAM".into();
     };
     let path = path.to_string_lossy();
-    if path
-        .chars()
-        .all(|c| c.is_alphanumeric() || "/._-".contains(c))
-    {
+    if path.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c)) {
         path.into_owned()
     } else {
         format!("'{}'", path.replace('\'', r"'\''"))
@@ -84,10 +78,7 @@ impl Interface {
             None => {
                 all.retain(|found| !found.has(libc::IFF_LOOPBACK));
                 let present = all.into_iter().map(|found| found.name).collect();
-                Err(InterfaceError::Missing {
-                    name: name.to_owned(),
-                    present,
-                })
+                Err(InterfaceError::Missing { name: name.to_owned(), present })
             }
         }
     }
@@ -114,14 +105,8 @@ fn list() -> io::Result<Vec<Interface>> {
     // SAFETY: each pointer is null or a node of the list, which is not freed yet.
     while let Some(node) = unsafe { next.as_ref() } {
         // SAFETY: every node's name is a C string owned by the list.
-        let name = unsafe { CStr::from_ptr(node.ifa_name) }
-            .to_string_lossy()
-            .into_owned();
-        all.extend(index_of(&name).map(|index| Interface {
-            index,
-            name,
-            flags: node.ifa_flags,
-        }));
+        let name = unsafe { CStr::from_ptr(node.ifa_name) }.to_string_lossy().into_owned();
+        all.extend(index_of(&name).map(|index| Interface { index, name, flags: node.ifa_flags }));
         next = node.ifa_next;
     }
     // SAFETY: `head` came from `getifaddrs`, and nothing borrows from the list any more.
@@ -201,19 +186,11 @@ pub(super) fn is_removed(socket: &OwnedFd) -> bool {
     let mut length = size_of_val(&address) as libc::socklen_t;
     // SAFETY: the pointer and the length describe `address`.
     let result = unsafe {
-        libc::getsockname(
-            socket.as_raw_fd(),
-            (&raw mut address).cast(),
-            &raw mut length,
-        )
+        libc::getsockname(socket.as_raw_fd(), (&raw mut address).cast(), &raw mut length)
     };
     result == 0 && address.sll_ifindex == -1
 }
 
 fn check(result: libc::c_int) -> io::Result<()> {
-    if result == 0 {
-        Ok(())
-    } else {
-        Err(io::Error::last_os_error())
-    }
+    if result == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
 }

@@ -24,9 +24,7 @@ impl InterfaceLock {
             .and_then(|address| UnixDatagram::bind_addr(&address))
             .map(|socket| Self { _socket: socket })
             .map_err(|error| match error.kind() {
-                io::ErrorKind::AddrInUse => InterfaceError::InUse {
-                    name: interface.into(),
-                },
+                io::ErrorKind::AddrInUse => InterfaceError::InUse { name: interface.into() },
                 _ => InterfaceError::io(interface, error),
             })
     }

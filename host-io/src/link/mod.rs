@@ -109,12 +109,7 @@ impl Link {
         sockopt::set_socket_send_buffer_size(&socket, SOCKET_BUFFER)?;
         let event = rustix::event::eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?;
         let waker = LinkWaker(Arc::new(Event(event)));
-        Ok(Self {
-            socket,
-            waker,
-            is_pair,
-            went_down: AtomicBool::new(false),
-        })
+        Ok(Self { socket, waker, is_pair, went_down: AtomicBool::new(false) })
     }
 
     /// Whether this is one end of a [`Link::pair`].
@@ -182,10 +177,7 @@ impl Link {
 
     fn poll(&self, deadline: Option<Instant>) -> Result<Wakeup, LinkError> {
         let event = &self.waker.0.0;
-        let mut fds = [
-            PollFd::new(&self.socket, PollFlags::IN),
-            PollFd::new(event, PollFlags::IN),
-        ];
+        let mut fds = [PollFd::new(&self.socket, PollFlags::IN), PollFd::new(event, PollFlags::IN)];
         retry_on_intr(|| {
             let left = deadline.map(|at| at.saturating_duration_since(Instant::now()));
             let timeout = left.and_then(|left| Timespec::try_from(left).ok());
@@ -265,10 +257,7 @@ mod tests {
         let mut buffer = [0; MAX_FRAME];
         a.send(&[1; 2000]).unwrap();
         a.send(&[2; MAX_FRAME]).unwrap();
-        assert!(matches!(
-            b.try_recv(&mut buffer),
-            Err(LinkError::Oversized(2000))
-        ));
+        assert!(matches!(b.try_recv(&mut buffer), Err(LinkError::Oversized(2000))));
         assert_eq!(b.try_recv(&mut buffer).unwrap(), Some(MAX_FRAME));
     }
 

@@ -39,11 +39,7 @@ impl Clients {
         let descriptor = inotify::add_watch(&watcher.inotify, pty, events)?;
         let census = ptys.entry(descriptor).or_default().subscribe();
         drop(ptys);
-        Ok(Self {
-            watcher,
-            descriptor,
-            census,
-        })
+        Ok(Self { watcher, descriptor, census })
     }
 
     /// Includes every open and close that has returned to its caller.
@@ -54,11 +50,7 @@ impl Clients {
 
     pub async fn differs_from(&self, known: Census) {
         // The sender lives as long as `self`.
-        let _ = self
-            .census
-            .clone()
-            .wait_for(|census| *census != known)
-            .await;
+        let _ = self.census.clone().wait_for(|census| *census != known).await;
     }
 }
 
@@ -89,14 +81,9 @@ impl Watcher {
                     "cannot watch it for clients: {errno}; raise fs.inotify.max_user_instances"
                 ))
             })?;
-        let watcher = Arc::new(Self {
-            inotify,
-            ptys: Mutex::default(),
-        });
+        let watcher = Arc::new(Self { inotify, ptys: Mutex::default() });
         let for_thread = Arc::clone(&watcher);
-        std::thread::Builder::new()
-            .name("pty-clients".into())
-            .spawn(move || for_thread.run())?;
+        std::thread::Builder::new().name("pty-clients".into()).spawn(move || for_thread.run())?;
         Ok(Arc::clone(shared.insert(watcher)))
     }
 

@@ -15,11 +15,7 @@ pub struct PortError {
 
 impl PortError {
     pub(super) fn new(name: &str, endpoint: &Endpoint, problem: Problem) -> Self {
-        Self {
-            name: name.into(),
-            endpoint: endpoint.clone(),
-            problem,
-        }
+        Self { name: name.into(), endpoint: endpoint.clone(), problem }
     }
 }
 

@@ -50,10 +50,7 @@ pub(super) struct Classifier {
 
 impl Classifier {
     pub fn new(totals: Option<Faults>) -> Self {
-        Self {
-            totals: totals.unwrap_or_default(),
-            ahead: 0,
-        }
+        Self { totals: totals.unwrap_or_default(), ahead: 0 }
     }
 
     /// The faults that are new, given a bad character and the driver's totals now.
@@ -63,10 +60,7 @@ impl Classifier {
             new.parity = advance(&mut self.totals.parity, totals.parity);
             new.framing = advance(&mut self.totals.framing, totals.framing);
         }
-        self.ahead = self
-            .ahead
-            .saturating_add(new.parity)
-            .saturating_add(new.framing);
+        self.ahead = self.ahead.saturating_add(new.parity).saturating_add(new.framing);
         if self.ahead > 0 {
             self.ahead -= 1;
         } else if parity == Parity::None || value == 0 {
@@ -79,13 +73,9 @@ impl Classifier {
 
     /// The overruns that are new. They leave no mark that could be told from another fault's.
     pub fn overruns(&mut self, totals: Option<Faults>) -> Faults {
-        let overruns = totals.map_or(0, |totals| {
-            advance(&mut self.totals.overruns, totals.overruns)
-        });
-        Faults {
-            overruns,
-            ..Faults::default()
-        }
+        let overruns =
+            totals.map_or(0, |totals| advance(&mut self.totals.overruns, totals.overruns));
+        Faults { overruns, ..Faults::default() }
     }
 }
 
@@ -99,34 +89,18 @@ mod tests {
     use super::*;
 
     fn faults(parity: u32, framing: u32, overruns: u32) -> Faults {
-        Faults {
-            parity,
-            framing,
-            overruns,
-        }
+        Faults { parity, framing, overruns }
     }
 
     #[test]
     fn marks_are_told_from_data_that_resembles_them() {
         let mut decoder = Decoder::default();
-        let input = [
-            0x41, 0xFF, 0xFF, 0x00, 0xFF, 0x00, 0xFF, 0xFF, 0x00, 0x00, 0xFF, 0x00, 0x42, 0x43,
-        ];
-        let output: Vec<_> = input
-            .into_iter()
-            .filter_map(|byte| decoder.push(byte))
-            .collect();
+        let input =
+            [0x41, 0xFF, 0xFF, 0x00, 0xFF, 0x00, 0xFF, 0xFF, 0x00, 0x00, 0xFF, 0x00, 0x42, 0x43];
+        let output: Vec<_> = input.into_iter().filter_map(|byte| decoder.push(byte)).collect();
         assert_eq!(
             output,
-            [
-                Good(0x41),
-                Good(0xFF),
-                Good(0),
-                Bad(0xFF),
-                Bad(0),
-                Bad(0x42),
-                Good(0x43)
-            ]
+            [Good(0x41), Good(0xFF), Good(0), Bad(0xFF), Bad(0), Bad(0x42), Good(0x43)]
         );
     }
 
@@ -134,14 +108,8 @@ mod tests {
     fn the_drivers_totals_decide_and_count_each_fault_once() {
         let mut classifier = Classifier::new(Some(faults(7, u32::MAX, 3)));
         let totals = Some(faults(7, 1, 4));
-        assert_eq!(
-            classifier.bad_character(0x41, Parity::Even, totals),
-            faults(0, 2, 0)
-        );
-        assert_eq!(
-            classifier.bad_character(0x42, Parity::Even, totals),
-            faults(0, 0, 0)
-        );
+        assert_eq!(classifier.bad_character(0x41, Parity::Even, totals), faults(0, 2, 0));
+        assert_eq!(classifier.bad_character(0x42, Parity::Even, totals), faults(0, 0, 0));
         assert_eq!(
             classifier.bad_character(0, Parity::Even, Some(faults(8, 1, 4))),
             faults(1, 0, 0)
@@ -154,18 +122,9 @@ mod tests {
     fn without_totals_that_move_the_frame_decides() {
         for totals in [None, Some(Faults::default())] {
             let mut classifier = Classifier::new(totals);
-            assert_eq!(
-                classifier.bad_character(0x41, Parity::None, totals),
-                faults(0, 1, 0)
-            );
-            assert_eq!(
-                classifier.bad_character(0x41, Parity::Odd, totals),
-                faults(1, 0, 0)
-            );
-            assert_eq!(
-                classifier.bad_character(0, Parity::Odd, totals),
-                faults(0, 1, 0)
-            );
+            assert_eq!(classifier.bad_character(0x41, Parity::None, totals), faults(0, 1, 0));
+            assert_eq!(classifier.bad_character(0x41, Parity::Odd, totals), faults(1, 0, 0));
+            assert_eq!(classifier.bad_character(0, Parity::Odd, totals), faults(0, 1, 0));
         }
     }
 }

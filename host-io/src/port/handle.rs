@@ -46,19 +46,13 @@ struct Shared {
 impl PortHandle {
     pub(super) fn new(name: &str, settings: SerialSettings) -> Self {
         let settings = watch::Sender::new(settings);
-        Self(Arc::new(Shared {
-            name: name.into(),
-            settings,
-            ..Shared::default()
-        }))
+        Self(Arc::new(Shared { name: name.into(), settings, ..Shared::default() }))
     }
 
     /// Has a `serial:` endpoint change its settings, after the bytes in its driver have left and
     /// before any that are written from now on. It returns at once; a refusal is logged.
     pub fn configure(&self, settings: SerialSettings) {
-        self.0
-            .settings
-            .send_if_modified(|old| std::mem::replace(old, settings) != settings);
+        self.0.settings.send_if_modified(|old| std::mem::replace(old, settings) != settings);
     }
 
     /// The counters now. It takes no lock. An error is counted once the bytes in front of it have
@@ -103,10 +97,7 @@ impl PortHandle {
     pub(super) fn report_discarded(&self) {
         let bytes = self.0.unreported.swap(0, Relaxed);
         if bytes > 0 {
-            tracing::warn!(
-                "{}: bytes discarded, since no client took them: {bytes}",
-                self.name()
-            );
+            tracing::warn!("{}: bytes discarded, since no client took them: {bytes}", self.name());
         }
     }
 

@@ -28,10 +28,7 @@ pub(super) struct Serial {
 
 impl Serial {
     pub fn open(path: &Path, handle: &PortHandle) -> Result<Self, Problem> {
-        Ok(Self {
-            path: path.into(),
-            tty: Tty::open(path, handle)?,
-        })
+        Ok(Self { path: path.into(), tty: Tty::open(path, handle)? })
     }
 
     pub async fn run(
@@ -70,15 +67,10 @@ struct Tty {
 
 impl Tty {
     fn open(path: &Path, handle: &PortHandle) -> Result<Self, Problem> {
-        if path
-            .metadata()
-            .is_ok_and(|file| !file.file_type().is_char_device())
-        {
+        if path.metadata().is_ok_and(|file| !file.file_type().is_char_device()) {
             return Err(Problem::NotSerial);
         }
-        let name = path
-            .to_str()
-            .ok_or_else(|| io::Error::other("the path is not UTF-8"))?;
+        let name = path.to_str().ok_or_else(|| io::Error::other("the path is not UTF-8"))?;
         let settings = *handle.settings().borrow();
         let stream = SerialStream::open(&tokio_serial::new(name, settings.baud)).map_err(
             |error| match error.kind {
@@ -90,11 +82,8 @@ impl Tty {
                 _ => Problem::Io(error.into()),
             },
         )?;
-        let tty = Self {
-            stream: Mutex::new(stream),
-            handle: handle.clone(),
-            opened_with: settings,
-        };
+        let tty =
+            Self { stream: Mutex::new(stream), handle: handle.clone(), opened_with: settings };
         tty.configure(settings)?;
         // What came earlier had other settings and no marks.
         termios::tcflush(serial_fd(&tty.stream()), QueueSelector::IFlush)?;

@@ -31,12 +31,7 @@ pub struct SerialSettings {
 
 impl Default for SerialSettings {
     fn default() -> Self {
-        Self {
-            baud: 9600,
-            data_bits: 8,
-            parity: Parity::None,
-            stop_bits: 1,
-        }
+        Self { baud: 9600, data_bits: 8, parity: Parity::None, stop_bits: 1 }
     }
 }
 
@@ -67,9 +62,7 @@ impl SerialSettings {
 
     pub(super) fn read_from(termios: &Termios) -> Self {
         let modes = termios.control_modes;
-        let size = SIZES
-            .iter()
-            .find(|(_, size)| *size == modes & ControlModes::CSIZE);
+        let size = SIZES.iter().find(|(_, size)| *size == modes & ControlModes::CSIZE);
         Self {
             baud: termios.output_speed(),
             data_bits: size.map_or(8, |(bits, _)| *bits),
@@ -81,11 +74,7 @@ impl SerialSettings {
                 (true, false) => Parity::Even,
                 (true, true) => Parity::Odd,
             },
-            stop_bits: if modes.contains(ControlModes::CSTOPB) {
-                2
-            } else {
-                1
-            },
+            stop_bits: if modes.contains(ControlModes::CSTOPB) { 2 } else { 1 },
         }
     }
 }
@@ -97,10 +86,6 @@ impl fmt::Display for SerialSettings {
             Parity::Even => 'E',
             Parity::Odd => 'O',
         };
-        write!(
-            f,
-            "{} {}{parity}{}",
-            self.baud, self.data_bits, self.stop_bits
-        )
+        write!(f, "{} {}{parity}{}", self.baud, self.data_bits, self.stop_bits)
     }
 }

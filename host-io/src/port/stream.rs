@@ -27,11 +27,7 @@ pub(super) struct Inbound<'a> {
 
 impl<'a> Inbound<'a> {
     pub fn new(writer: Writer<'a>, handle: &'a PortHandle) -> Self {
-        Self {
-            writer,
-            handle,
-            held: 0,
-        }
+        Self { writer, handle, held: 0 }
     }
 
     /// May be cancelled only to end the bridge.
@@ -74,10 +70,7 @@ pub(super) struct Outbound<'a> {
 
 impl<'a> Outbound<'a> {
     pub fn new(reader: Reader<'a>, handle: &'a PortHandle) -> Self {
-        Self {
-            reader: BufReader::with_capacity(CHUNK, reader),
-            handle,
-        }
+        Self { reader: BufReader::with_capacity(CHUNK, reader), handle }
     }
 
     /// Waits until [`Self::held`] has bytes. The end of the stream is `UnexpectedEof`.

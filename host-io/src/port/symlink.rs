@@ -45,11 +45,7 @@ impl Symlink {
         lock.record(target)
             .and_then(|()| std::os::unix::fs::symlink(target, &path))
             .map_err(Problem::LinkFailed)?;
-        Ok(Self {
-            path,
-            target: target.into(),
-            _lock: lock,
-        })
+        Ok(Self { path, target: target.into(), _lock: lock })
     }
 }
 
@@ -71,11 +67,7 @@ struct Lock {
 impl Lock {
     fn take(path: PathBuf) -> Result<Self, Problem> {
         let mut options = File::options();
-        options
-            .read(true)
-            .write(true)
-            .create(true)
-            .custom_flags(libc::O_NOFOLLOW);
+        options.read(true).write(true).create(true).custom_flags(libc::O_NOFOLLOW);
         loop {
             let file = options.open(&path).map_err(Problem::LinkFailed)?;
             match file.try_lock() {
@@ -116,9 +108,7 @@ mod tests {
     /// Files that stand for two live ptys, and the path for a link.
     fn paths(directory: &Path) -> [PathBuf; 3] {
         let paths = ["1", "2", "run/link"].map(|name| directory.join(name));
-        paths[..2]
-            .iter()
-            .for_each(|pty| fs::write(pty, "").unwrap());
+        paths[..2].iter().for_each(|pty| fs::write(pty, "").unwrap());
         paths
     }
 
@@ -127,10 +117,7 @@ mod tests {
         let directory = tempfile::tempdir().unwrap();
         let [first, second, path] = paths(directory.path());
         let link = Symlink::create(&path, &first).unwrap();
-        assert!(matches!(
-            Symlink::create(&path, &second),
-            Err(Problem::LinkInUse)
-        ));
+        assert!(matches!(Symlink::create(&path, &second), Err(Problem::LinkInUse)));
         assert_eq!(fs::read_link(&path).unwrap(), first);
         drop(link);
         assert_eq!(fs::read_dir(path.parent().unwrap()).unwrap().count(), 0);
@@ -151,17 +138,11 @@ mod tests {
     fn files_and_links_of_others_are_never_replaced() {
         let directory = tempfile::tempdir().unwrap();
         let [first, second, _] = paths(directory.path());
-        assert!(matches!(
-            Symlink::create(&first, &second),
-            Err(Problem::LinkOccupied)
-        ));
+        assert!(matches!(Symlink::create(&first, &second), Err(Problem::LinkOccupied)));
         for target in [first, directory.path().join("unplugged/adapter")] {
             let path = directory.path().join("theirs");
             std::os::unix::fs::symlink(&target, &path).unwrap();
-            assert!(matches!(
-                Symlink::create(&path, &second),
-                Err(Problem::LinkOccupied)
-            ));
+            assert!(matches!(Symlink::create(&path, &second), Err(Problem::LinkOccupied)));
             assert_eq!(fs::read_link(&path).unwrap(), target);
             fs::remove_file(path).unwrap();
         }

@@ -31,38 +31,16 @@ pub(super) fn unsent(fd: impl AsFd) -> usize {
     let mut count: libc::c_int = 0;
     // SAFETY: TIOCOUTQ writes one int.
     let result = unsafe { libc::ioctl(fd.as_fd().as_raw_fd(), libc::TIOCOUTQ, &raw mut count) };
-    if result == 0 {
-        count.try_into().unwrap_or(0)
-    } else {
-        0
-    }
+    if result == 0 { count.try_into().unwrap_or(0) } else { 0 }
 }
 
 /// The driver's running totals, if it keeps them.
 pub(super) fn driver_faults(fd: impl AsFd) -> Option<Faults> {
     let mut counts = [0u32; 20];
     // SAFETY: TIOCGICOUNT writes a `serial_icounter_struct`, which is 20 ints.
-    let result = unsafe {
-        libc::ioctl(
-            fd.as_fd().as_raw_fd(),
-            libc::TIOCGICOUNT,
-            counts.as_mut_ptr(),
-        )
-    };
-    let [
-        _cts,
-        _dsr,
-        _rng,
-        _dcd,
-        _rx,
-        _tx,
-        frame,
-        overrun,
-        parity,
-        brk,
-        buf_overrun,
-        ..,
-    ] = counts;
+    let result =
+        unsafe { libc::ioctl(fd.as_fd().as_raw_fd(), libc::TIOCGICOUNT, counts.as_mut_ptr()) };
+    let [_cts, _dsr, _rng, _dcd, _rx, _tx, frame, overrun, parity, brk, buf_overrun, ..] = counts;
     (result == 0).then_some(Faults {
         parity,
         framing: frame.wrapping_add(brk),

@@ -31,9 +31,10 @@ pub(super) struct Listener(AsyncFd<OwnedFd>);
 
 impl Listener {
     pub async fn open(address: &Address) -> Result<Self, Problem> {
-        let listener = TcpListener::bind((&*address.host, address.port))
-            .await
-            .map_err(|error| match error.kind() {
+        let listener =
+            TcpListener::bind((&*address.host, address.port)).await.map_err(|error| match error
+                .kind()
+            {
                 io::ErrorKind::AddrInUse => Problem::AddressInUse,
                 io::ErrorKind::PermissionDenied => Problem::AddressPermission,
                 io::ErrorKind::AddrNotAvailable => Problem::AddressForeign,
@@ -165,15 +166,9 @@ pub(super) struct Dialler {
 impl Dialler {
     pub async fn open(address: &Address, handle: &PortHandle) -> Self {
         let first = dial(address).await.inspect_err(|error| {
-            tracing::warn!(
-                "{}: {error}; it is dialled again until it answers",
-                handle.name()
-            )
+            tracing::warn!("{}: {error}; it is dialled again until it answers", handle.name())
         });
-        Self {
-            address: address.clone(),
-            first: first.ok(),
-        }
+        Self { address: address.clone(), first: first.ok() }
     }
 
     pub async fn run(
@@ -186,9 +181,7 @@ impl Dialler {
             let server = match self.first.take() {
                 Some(server) => server,
                 None => {
-                    outbound
-                        .discard_during(NO_PEER, retry(handle, || dial(&self.address)))
-                        .await?
+                    outbound.discard_during(NO_PEER, retry(handle, || dial(&self.address))).await?
                 }
             };
             handle.connected(format_args!("connected to {}", server.peer));
@@ -216,9 +209,7 @@ async fn dial(address: &Address) -> Result<Connection, String> {
         }
         Connection::new(stream, peer)
     };
-    attempt
-        .await
-        .map_err(|error| format!("cannot connect to {address}: {error}"))
+    attempt.await.map_err(|error| format!("cannot connect to {address}: {error}"))
 }
 
 #[derive(Debug)]
@@ -285,10 +276,7 @@ impl Connection {
     /// A peer that has left looks like one that only stopped sending, until bytes are sent to it.
     fn close(self, handle: &PortHandle) {
         if self.is_broken() {
-            handle.discard(
-                sys::unsent(&self.stream),
-                "the peer left before they reached it",
-            );
+            handle.discard(sys::unsent(&self.stream), "the peer left before they reached it");
         }
         handle.disconnected(format_args!("the connection with {} has ended", self.peer));
     }

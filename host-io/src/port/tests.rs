@@ -21,17 +21,11 @@ struct Bridged {
 
 impl Bridged {
     async fn open(endpoint: Endpoint) -> Self {
-        let port = Port::open("test", &endpoint, SerialSettings::default())
-            .await
-            .unwrap();
+        let port = Port::open("test", &endpoint, SerialSettings::default()).await.unwrap();
         let (stream, far) = tokio::io::duplex(64);
         let (handle, address) = (port.handle(), port.local_addr());
         tokio::spawn(port.bridge(far));
-        Self {
-            stream,
-            handle,
-            address,
-        }
+        Self { stream, handle, address }
     }
 
     async fn listen() -> Self {
@@ -61,10 +55,7 @@ async fn until(mut condition: impl FnMut() -> bool) {
 
 async fn expect(from: &mut (impl AsyncRead + Unpin), bytes: &[u8]) {
     let mut got = vec![0; bytes.len()];
-    tokio::time::timeout(PATIENCE, from.read_exact(&mut got))
-        .await
-        .unwrap()
-        .unwrap();
+    tokio::time::timeout(PATIENCE, from.read_exact(&mut got)).await.unwrap().unwrap();
     assert_eq!(got, bytes);
 }
 
@@ -93,17 +84,12 @@ fn plug(path: &Path) -> File {
 }
 
 async fn refusal(endpoint: Endpoint) -> String {
-    Port::open("scale", &endpoint, SerialSettings::default())
-        .await
-        .unwrap_err()
-        .to_string()
+    Port::open("scale", &endpoint, SerialSettings::default()).await.unwrap_err().to_string()
 }
 
 fn random_bytes(seed: u64) -> Vec<u8> {
     let mut random = fastrand::Rng::with_seed(seed);
-    (0..=255)
-        .chain((0..100_000).map(|_| random.u8(..)))
-        .collect()
+    (0..=255).chain((0..100_000).map(|_| random.u8(..))).collect()
 }
 
 async fn exchange_both_ways(a: &mut DuplexStream, b: &mut DuplexStream) {
@@ -125,13 +111,7 @@ async fn a_pty_and_a_serial_port_carry_every_value_both_ways_at_once() {
     let mut pty = Bridged::open(Endpoint::Pty(path.clone())).await;
     let mut serial = Bridged::open(Endpoint::Serial(path)).await;
     exchange_both_ways(&mut pty.stream, &mut serial.stream).await;
-    assert_eq!(
-        serial.handle.stats(),
-        PortStats {
-            connected: true,
-            ..PortStats::default()
-        }
-    );
+    assert_eq!(serial.handle.stats(), PortStats { connected: true, ..PortStats::default() });
 }
 
 #[tokio::test]
@@ -144,8 +124,7 @@ async fn a_pty_delivers_what_was_written_just_before_each_close() {
     }
     expect(&mut pty.stream, &b"last\n".repeat(200)).await;
     pty.send(b"nobody").await;
-    pty.until(|stats| stats.discarded == 6 && !stats.connected)
-        .await;
+    pty.until(|stats| stats.discarded == 6 && !stats.connected).await;
 }
 
 #[tokio::test]
@@ -166,13 +145,8 @@ async fn a_ptys_next_client_gets_no_stale_bytes_and_they_are_counted() {
 async fn closing_a_port_counts_every_byte_that_its_client_had_not_read() {
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("tty");
-    let port = Port::open(
-        "test",
-        &Endpoint::Pty(path.clone()),
-        SerialSettings::default(),
-    )
-    .await
-    .unwrap();
+    let port =
+        Port::open("test", &Endpoint::Pty(path.clone()), SerialSettings::default()).await.unwrap();
     let (handle, _deaf) = (port.handle(), open_tty(&path));
     let (mut line, stream) = crate::pipe(1, 200_000);
     assert_eq!(line.write(&[0; 200_000]), 200_000);
@@ -207,11 +181,7 @@ async fn a_serial_port_follows_its_settings_also_after_a_hang_up() {
         |device: &File| SerialSettings::read_from(&termios::tcgetattr(device).unwrap());
     let device = plug(&path);
     let mut serial = Bridged::open(Endpoint::Serial(path.clone())).await;
-    let settings = SerialSettings {
-        baud: 230_400,
-        stop_bits: 2,
-        ..SerialSettings::default()
-    };
+    let settings = SerialSettings { baud: 230_400, stop_bits: 2, ..SerialSettings::default() };
     serial.handle.configure(settings);
     until(|| settings_of(&device) == settings).await;
 
@@ -242,10 +212,7 @@ async fn a_serial_port_drops_and_counts_marked_characters() {
 
     device.write_all(b"a\xFF\0Xb\xFF\xFF").unwrap();
     expect(&mut serial.stream, b"ab\xFF").await;
-    let even = SerialSettings {
-        parity: Parity::Even,
-        ..SerialSettings::default()
-    };
+    let even = SerialSettings { parity: Parity::Even, ..SerialSettings::default() };
     serial.handle.configure(even);
     serial.send(b"configured").await;
     expect_from_tty(&device, b"configured").await;
@@ -261,21 +228,11 @@ fn frames_set_the_flags_that_termios_defines() {
     let pty = open_tty(Path::new("/dev/ptmx"));
     let mut modes = termios::tcgetattr(pty).unwrap();
     for (data_bits, parity, stop_bits, flags) in [
-        (
-            7,
-            Parity::Odd,
-            2,
-            libc::CS7 | libc::PARENB | libc::PARODD | libc::CSTOPB,
-        ),
+        (7, Parity::Odd, 2, libc::CS7 | libc::PARENB | libc::PARODD | libc::CSTOPB),
         (8, Parity::Even, 1, libc::CS8 | libc::PARENB),
         (8, Parity::None, 1, libc::CS8),
     ] {
-        let settings = SerialSettings {
-            baud: 19_200,
-            data_bits,
-            parity,
-            stop_bits,
-        };
+        let settings = SerialSettings { baud: 19_200, data_bits, parity, stop_bits };
         settings.write_to(&mut modes).unwrap();
         let mask = libc::CSIZE | libc::PARENB | libc::PARODD | libc::CSTOPB;
         assert_eq!(modes.control_modes.bits() & mask, flags);
@@ -288,32 +245,18 @@ async fn an_endpoint_that_cannot_be_opened_says_why() {
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("tty");
     let serial = Endpoint::Serial(path.clone());
-    assert!(
-        refusal(serial.clone())
-            .await
-            .contains("does not exist; plug")
-    );
+    assert!(refusal(serial.clone()).await.contains("does not exist; plug"));
     let _pty = Bridged::open(Endpoint::Pty(path.clone())).await;
-    assert!(
-        refusal(Endpoint::Pty(path))
-            .await
-            .contains("in use by another port")
-    );
+    assert!(refusal(Endpoint::Pty(path)).await.contains("in use by another port"));
     let _serial = Bridged::open(serial.clone()).await;
     assert!(refusal(serial).await.contains("in use; close"));
     for other in [directory.path(), Path::new("/dev/null")] {
-        assert!(
-            refusal(Endpoint::Serial(other.into()))
-                .await
-                .contains("not a serial port")
-        );
+        assert!(refusal(Endpoint::Serial(other.into())).await.contains("not a serial port"));
     }
     let listener = Bridged::listen().await;
     let taken = format!("listen:{}", listener.address.unwrap());
     let message = refusal(taken.parse().unwrap()).await;
-    assert!(message.starts_with(&format!(
-        "scale: cannot open {taken}: the address is in use"
-    )));
+    assert!(message.starts_with(&format!("scale: cannot open {taken}: the address is in use")));
 }
 
 #[tokio::test]
@@ -346,13 +289,7 @@ async fn a_second_client_is_refused_and_its_bytes_go_nowhere() {
     let mut second = std::net::TcpStream::connect(port.address.unwrap()).unwrap();
     second.write_all(b"second").unwrap();
     second.set_nonblocking(true).unwrap();
-    assert!(
-        TcpStream::from_std(second)
-            .unwrap()
-            .read(&mut [0])
-            .await
-            .is_err()
-    );
+    assert!(TcpStream::from_std(second).unwrap().read(&mut [0]).await.is_err());
     first.write_all(b"first").await.unwrap();
     expect(&mut port.stream, b"first").await;
 }
@@ -362,10 +299,7 @@ async fn clients_that_write_and_leave_in_quick_succession_are_all_delivered_in_o
     let mut port = Bridged::listen().await;
     let messages = [1, 2, 3, 4, 5].map(|value| [value; 3000]);
     for message in &messages {
-        std::net::TcpStream::connect(port.address.unwrap())
-            .unwrap()
-            .write_all(message)
-            .unwrap();
+        std::net::TcpStream::connect(port.address.unwrap()).unwrap().write_all(message).unwrap();
     }
     expect(&mut port.stream, messages.as_flattened()).await;
 }
@@ -379,8 +313,7 @@ async fn bytes_with_no_client_or_for_one_that_has_left_are_counted() {
     port.until(|stats| stats.connected).await;
     drop(client);
     port.send(b"late").await;
-    port.until(|stats| stats.discarded == 9 && !stats.connected)
-        .await;
+    port.until(|stats| stats.discarded == 9 && !stats.connected).await;
 }
 
 #[tokio::test]
@@ -389,14 +322,7 @@ async fn a_dialler_dials_again() {
     let endpoint = format!("connect:{}", server.local_addr().unwrap());
     let mut port = Bridged::open(endpoint.parse().unwrap()).await;
     for greeting in [b"one", b"two"] {
-        server
-            .accept()
-            .await
-            .unwrap()
-            .0
-            .write_all(greeting)
-            .await
-            .unwrap();
+        server.accept().await.unwrap().0.write_all(greeting).await.unwrap();
         expect(&mut port.stream, greeting).await;
     }
 }

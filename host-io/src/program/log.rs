@@ -36,14 +36,10 @@ pub(super) fn start() -> Log {
         .and_then(|text| text.parse().ok())
         .unwrap_or_else(|| Targets::new().with_default(Level::INFO));
     let writer = log.clone();
-    let lines = tracing_subscriber::fmt::layer()
-        .with_target(false)
-        .with_writer(move || writer.clone());
+    let lines =
+        tracing_subscriber::fmt::layer().with_target(false).with_writer(move || writer.clone());
     // A program that has set up its own subscriber keeps it.
-    let _ = tracing_subscriber::registry()
-        .with(lines)
-        .with(filter)
-        .try_init();
+    let _ = tracing_subscriber::registry().with(lines).with(filter).try_init();
     log
 }
 
@@ -51,10 +47,7 @@ impl Log {
     fn new(mut output: impl Write + Send + 'static) -> Self {
         let (queue, messages) = mpsc::sync_channel(QUEUE_LINES);
         let dropped = Arc::new(AtomicUsize::new(0));
-        let log = Self {
-            queue,
-            dropped: dropped.clone(),
-        };
+        let log = Self { queue, dropped: dropped.clone() };
         // A failure to write the log has nowhere to be reported.
         thread::spawn(move || {
             for message in messages {

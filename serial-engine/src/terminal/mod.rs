@@ -161,12 +161,7 @@ impl Channel {
     ///
     /// If `inputs` is shorter than [`Family::channel_len`].
     pub fn write_inputs(&self, inputs: &mut [u8]) {
-        image::write(
-            inputs,
-            self.family.chunk_size(),
-            self.status().bits(),
-            &self.offered,
-        );
+        image::write(inputs, self.family.chunk_size(), self.status().bits(), &self.offered);
     }
 
     /// Takes a character whose last stop bit ended at `at`.
@@ -199,9 +194,7 @@ impl Channel {
 
     /// The next character that has left the port by `until`, with the end of its last stop bit.
     pub fn poll_transmit(&mut self, until: Nanos) -> Option<(Nanos, u8)> {
-        self.transmitter
-            .poll(until)
-            .map(|sent| (sent.end, sent.byte))
+        self.transmitter.poll(until).map(|sent| (sent.end, sent.byte))
     }
 
     /// The character that [`poll_transmit`](Self::poll_transmit) will return next.
@@ -219,10 +212,7 @@ impl Channel {
     /// When the channel next changes by itself: a character ends, or the line falls idle.
     pub fn deadline(&self) -> Option<Nanos> {
         let offer = self.idle_at.filter(|_| self.may_offer());
-        offer
-            .into_iter()
-            .chain(self.sending().map(|character| character.end))
-            .min()
+        offer.into_iter().chain(self.sending().map(|character| character.end)).min()
     }
 
     /// The status byte.
@@ -238,10 +228,7 @@ impl Channel {
 
     /// The fill levels of the FIFOs.
     pub fn levels(&self) -> Levels {
-        Levels {
-            send: self.transmitter.level() as u16,
-            receive: self.received.len() as u16,
-        }
+        Levels { send: self.transmitter.level() as u16, receive: self.received.len() as u16 }
     }
 
     /// The settings in force.
@@ -284,9 +271,8 @@ impl Channel {
         let gathering =
             self.settings.optimise && self.idle_at.is_some() && self.received.len() < chunk_size;
         if self.may_offer() && !gathering {
-            self.offered = core::iter::from_fn(|| self.received.pop_front())
-                .take(chunk_size)
-                .collect();
+            self.offered =
+                core::iter::from_fn(|| self.received.pop_front()).take(chunk_size).collect();
             self.latched.toggle(Status::RECEIVE_REQUEST);
         }
     }

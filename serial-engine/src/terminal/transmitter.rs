@@ -30,14 +30,7 @@ pub(super) struct Transmitter {
 
 impl Transmitter {
     pub fn new(line: LineSettings) -> Self {
-        Self {
-            line,
-            fifo: Deque::new(),
-            released: 0,
-            sending: None,
-            run_start: 0,
-            run_length: 0,
-        }
+        Self { line, fifo: Deque::new(), released: 0, sending: None, run_start: 0, run_length: 0 }
     }
 
     pub fn level(&self) -> usize {
@@ -50,8 +43,7 @@ impl Transmitter {
 
     /// The caller has checked that there is room.
     pub fn queue(&mut self, bytes: &[u8]) {
-        self.fifo
-            .extend(bytes.iter().map(|&byte| self.line.frame.mask(byte)));
+        self.fifo.extend(bytes.iter().map(|&byte| self.line.frame.mask(byte)));
     }
 
     /// Lets all that the FIFO holds leave.
@@ -75,9 +67,7 @@ impl Transmitter {
         {
             self.released -= 1;
             self.run_length += 1;
-            let end = self
-                .run_start
-                .saturating_add(self.line.character_times(self.run_length));
+            let end = self.run_start.saturating_add(self.line.character_times(self.run_length));
             self.sending = Some(Character { start, end, byte });
         }
     }

@@ -7,10 +7,7 @@ pub const MS: Nanos = 1_000_000;
 pub const SECOND: Nanos = 1000 * MS;
 
 pub fn settings(line: &str) -> Settings {
-    Settings {
-        line: line.parse().unwrap(),
-        ..RS02.factory_settings()
-    }
+    Settings { line: line.parse().unwrap(), ..RS02.factory_settings() }
 }
 
 pub fn plain() -> Settings {
@@ -18,10 +15,7 @@ pub fn plain() -> Settings {
 }
 
 pub fn continuous() -> Settings {
-    Settings {
-        continuous: true,
-        ..plain()
-    }
+    Settings { continuous: true, ..plain() }
 }
 
 pub fn image(flags: u8, length: u8, data: &[u8]) -> [u8; 34] {
@@ -45,12 +39,8 @@ pub struct Bench {
 impl Bench {
     /// A channel in Op, with outputs of zero.
     pub fn new(stored: Settings) -> Self {
-        let mut bench = Self {
-            channel: Channel::new(&RS02, &stored),
-            stored,
-            now: 0,
-            line: Vec::new(),
-        };
+        let mut bench =
+            Self { channel: Channel::new(&RS02, &stored), stored, now: 0, line: Vec::new() };
         bench.write(0, &[]);
         bench
     }
@@ -75,8 +65,7 @@ impl Bench {
 
     pub fn wait(&mut self, span: Nanos) {
         self.now += span;
-        self.line
-            .extend(std::iter::from_fn(|| self.channel.poll_transmit(self.now)));
+        self.line.extend(std::iter::from_fn(|| self.channel.poll_transmit(self.now)));
         self.channel.handle_timeout(self.now);
     }
 

@@ -19,8 +19,7 @@ impl<T: Clone> Wire<T> {
     fn carry(&mut self, random: &mut Rng, item: Option<T>) -> Vec<T> {
         let [lost, repeated, late] = [(); 3].map(|()| random.u8(..100) < self.faults);
         if let Some(item) = item.filter(|_| !lost) {
-            self.queue
-                .extend(std::iter::repeat_n(item, 1 + usize::from(repeated)));
+            self.queue.extend(std::iter::repeat_n(item, 1 + usize::from(repeated)));
         }
         let count = if late { 0 } else { random.usize(1..=3) };
         self.queue.drain(..count.min(self.queue.len())).collect()
@@ -35,10 +34,7 @@ struct Stall {
 
 impl Stall {
     fn new(random: &mut Rng) -> Self {
-        Self {
-            longest: random.choice([0, 5, 300]).unwrap(),
-            left: 0,
-        }
+        Self { longest: random.choice([0, 5, 300]).unwrap(), left: 0 }
     }
 
     fn holds(&mut self, random: &mut Rng) -> bool {
@@ -69,14 +65,8 @@ impl Rig {
         let faults = random.choice([0, 5, 40]).unwrap();
         Self {
             master: master::Channel::new(&RS02, &terminal.stored),
-            out: Wire {
-                queue: VecDeque::new(),
-                faults,
-            },
-            back: Wire {
-                queue: VecDeque::new(),
-                faults,
-            },
+            out: Wire { queue: VecDeque::new(), faults },
+            back: Wire { queue: VecDeque::new(), faults },
             master_stall: Stall::new(&mut random),
             firmware_stall: Stall::new(&mut random),
             unread: None,
@@ -110,12 +100,7 @@ impl Rig {
     fn idle_cycle(&mut self) {
         self.terminal.wait(MS);
         for (inputs, levels) in self.cycle() {
-            assert!(
-                !self
-                    .master
-                    .handle_inputs(self.terminal.now, &inputs, levels, 0)
-                    .out_of_step
-            );
+            assert!(!self.master.handle_inputs(self.terminal.now, &inputs, levels, 0).out_of_step);
         }
     }
 
@@ -127,11 +112,8 @@ impl Rig {
 }
 
 fn random_settings(random: &mut Rng) -> Settings {
-    let mut settings = Settings {
-        continuous: random.u8(..4) == 0,
-        optimise: random.bool(),
-        ..plain()
-    };
+    let mut settings =
+        Settings { continuous: random.u8(..4) == 0, optimise: random.bool(), ..plain() };
     settings.line.baud = random.choice([9600, 57600, 230_400]).unwrap();
     settings
 }
@@ -142,9 +124,7 @@ fn transfer(seed: u64) -> (bool, bool) {
     let settings = random_settings(&mut random);
     let mut terminal = Bench::new(settings);
     // The master must not lean on a withheld acknowledgement.
-    terminal
-        .channel
-        .set_when_full(random.choice([WhenFull::Withhold, WhenFull::Drop]).unwrap());
+    terminal.channel.set_when_full(random.choice([WhenFull::Withhold, WhenFull::Drop]).unwrap());
     let mut rig = Rig::new(random.fork(), terminal);
     rig.finish_init();
 
@@ -172,37 +152,22 @@ fn transfer(seed: u64) -> (bool, bool) {
                 expected.push(byte);
             }
             rig.terminal.channel.receive(next_arrival, Ok(byte));
-            let pause = if random.u8(..50) == 0 {
-                random.u64(..5)
-            } else {
-                0
-            };
+            let pause = if random.u8(..50) == 0 { random.u64(..5) } else { 0 };
             next_arrival += settings.line.character_times(1 + pause);
         }
         rig.terminal.wait(end - rig.terminal.now);
         send_full |= rig.terminal.channel.levels().send > 1024 - 32;
         assert_eq!(rig.terminal.status() & 0x40 != 0, met_full, "seed {seed}");
 
-        let room = if reader_stall.holds(&mut random) {
-            random.usize(..4)
-        } else {
-            32
-        };
+        let room = if reader_stall.holds(&mut random) { random.usize(..4) } else { 32 };
         for (inputs, levels) in rig.cycle() {
             let events = rig.master.handle_inputs(end, &inputs, levels, room);
-            assert!(
-                !events.out_of_step && events.received.len() <= room,
-                "seed {seed}"
-            );
+            assert!(!events.out_of_step && events.received.len() <= room, "seed {seed}");
             received.extend(events.received);
             reported |= events.errors;
             published_overrun |= inputs[0] & 0x40 != 0;
             if events.burst_sent || rig.master.is_drained() {
-                assert_eq!(
-                    rig.terminal.line.len(),
-                    to_send.len() - unsent.len(),
-                    "seed {seed}"
-                );
+                assert_eq!(rig.terminal.line.len(), to_send.len() - unsent.len(), "seed {seed}");
             }
             let offer = random.usize(1..100).min(unsent.len());
             unsent = &unsent[rig.master.send(&unsent[..offer])..];
@@ -215,11 +180,7 @@ fn transfer(seed: u64) -> (bool, bool) {
 
     assert_eq!(rig.terminal.sent(), to_send, "seed {seed}");
     assert_eq!(received, expected, "seed {seed}");
-    let overrun = if met_full {
-        Status::OVERRUN_ERROR
-    } else {
-        Status::empty()
-    };
+    let overrun = if met_full { Status::OVERRUN_ERROR } else { Status::empty() };
     assert_eq!(reported, overrun, "seed {seed}");
     (send_full, met_full)
 }
@@ -229,10 +190,7 @@ fn bytes_arrive_exact_but_for_those_that_met_a_full_fifo() {
     let runs: Vec<_> = (0..300).map(transfer).collect();
     for kind in [(false, false), (false, true), (true, false), (true, true)] {
         let count = runs.iter().filter(|&&run| run == kind).count();
-        assert!(
-            count >= 5,
-            "only {count} runs had (send, receive) FIFO full = {kind:?}"
-        );
+        assert!(count >= 5, "only {count} runs had (send, receive) FIFO full = {kind:?}");
     }
 }
 
@@ -240,11 +198,7 @@ fn bytes_arrive_exact_but_for_those_that_met_a_full_fifo() {
 /// follows it.
 fn assert_initialised(rig: &mut Rig, seed: u64) {
     let (resets, sent) = (rig.terminal.channel.resets(), rig.terminal.line.len());
-    assert_eq!(
-        rig.terminal.channel.settings(),
-        &rig.terminal.stored,
-        "seed {seed}"
-    );
+    assert_eq!(rig.terminal.channel.settings(), &rig.terminal.stored, "seed {seed}");
     assert_eq!(rig.master.send(b"fresh"), 5, "seed {seed}");
     rig.master.start_burst();
     while !rig.master.is_drained() {
@@ -258,18 +212,12 @@ fn assert_initialised(rig: &mut Rig, seed: u64) {
 fn a_master_starts_cleanly_on_whatever_an_earlier_one_left() {
     for seed in 0..2000 {
         let mut random = Rng::with_seed(seed);
-        let mut terminal = Bench::new(Settings {
-            continuous: random.bool(),
-            ..plain()
-        });
+        let mut terminal = Bench::new(Settings { continuous: random.bool(), ..plain() });
         for _ in 0..random.u8(..5) {
             terminal.arrive(&pattern(random.usize(..40)));
             terminal.write(random.u8(..16), &pattern(random.usize(..=32)));
         }
-        terminal.stored = Settings {
-            termination: true,
-            ..random_settings(&mut random)
-        };
+        terminal.stored = Settings { termination: true, ..random_settings(&mut random) };
         let mut rig = Rig::new(random, terminal);
         rig.finish_init();
         assert_eq!(rig.terminal.inputs(), [0; 34], "seed {seed}");
@@ -287,10 +235,7 @@ fn an_init_may_interrupt_a_chunk_a_burst_or_another_init() {
             rig.master.start_burst();
             rig.idle_cycle();
         }
-        rig.terminal.stored = Settings {
-            termination: true,
-            ..random_settings(&mut random)
-        };
+        rig.terminal.stored = Settings { termination: true, ..random_settings(&mut random) };
         rig.master.init(&rig.terminal.stored);
         rig.finish_init();
         assert_initialised(&mut rig, seed);

@@ -23,10 +23,7 @@ fn answer(master: &mut Channel, status: u8) -> u8 {
 
 fn ready(settings: Settings) -> Channel {
     let mut master = Channel::new(&RS02, &settings);
-    assert_eq!(
-        [4, 0, 4, 0].map(|status| answer(&mut master, status)),
-        [0, 4, 0, 0]
-    );
+    assert_eq!([4, 0, 4, 0].map(|status| answer(&mut master, status)), [0, 4, 0, 0]);
     assert!(master.is_ready());
     master
 }
@@ -37,10 +34,7 @@ fn an_init_from_a_known_state_is_the_manuals_sequence() {
     master.init(&plain());
     assert_eq!(outputs(&master), image(0b0000_0100, 0, &[]));
     assert_eq!(master.send(b"early"), 0);
-    assert_eq!(
-        [0, 4, 4].map(|status| answer(&mut master, status)),
-        [4, 0, 0]
-    );
+    assert_eq!([0, 4, 4].map(|status| answer(&mut master, status)), [4, 0, 0]);
     assert!(feed(&mut master, &[0; 34]).initialised);
     assert!(!feed(&mut master, &[0; 34]).initialised);
 }
@@ -48,10 +42,7 @@ fn an_init_from_a_known_state_is_the_manuals_sequence() {
 #[test]
 fn a_leftover_bit_2_is_not_taken_for_an_init() {
     let mut master = Channel::new(&RS02, &plain());
-    assert_eq!(
-        [7, 7, 3, 3].map(|status| answer(&mut master, status)),
-        [0, 0, 4, 4]
-    );
+    assert_eq!([7, 7, 3, 3].map(|status| answer(&mut master, status)), [0, 0, 4, 4]);
     assert!(!master.is_ready());
 }
 
@@ -76,20 +67,10 @@ fn a_burst_begins_after_its_last_chunk_is_accepted() {
     answer(&mut master, 1);
     assert_eq!(master.send(&pattern(20)), 20);
     assert!(master.start_burst());
-    assert_eq!(
-        [1, 0, 0].map(|status| answer(&mut master, status)),
-        [0, 8, 8]
-    );
+    assert_eq!([1, 0, 0].map(|status| answer(&mut master, status)), [0, 8, 8]);
     assert!(feed(&mut master, &image(4, 0, &[])).burst_sent);
     assert!(!feed(&mut master, &image(4, 0, &[])).burst_sent);
-    assert_eq!(
-        (
-            outputs(&master)[0],
-            master.start_burst(),
-            master.send_room()
-        ),
-        (0, false, 0)
-    );
+    assert_eq!((outputs(&master)[0], master.start_burst(), master.send_room()), (0, false, 0));
     answer(&mut master, 0);
     assert_eq!(master.send_room(), 32);
 }
@@ -97,25 +78,12 @@ fn a_burst_begins_after_its_last_chunk_is_accepted() {
 #[test]
 fn a_chunk_is_received_once_and_only_with_room() {
     let (mut master, inputs) = (ready(plain()), image(2, 3, b"abc"));
-    assert_eq!(
-        master
-            .handle_inputs(0, &inputs, Levels::default(), 2)
-            .received,
-        b""
-    );
+    assert_eq!(master.handle_inputs(0, &inputs, Levels::default(), 2).received, b"");
     assert_eq!(outputs(&master)[0], 0);
-    assert_eq!(
-        master
-            .handle_inputs(0, &inputs, Levels::default(), 3)
-            .received,
-        b"abc"
-    );
+    assert_eq!(master.handle_inputs(0, &inputs, Levels::default(), 3).received, b"abc");
     assert_eq!(feed(&mut master, &inputs).received, b"");
     assert_eq!(outputs(&master)[0], 0b0000_0010);
-    assert_eq!(
-        feed(&mut master, &image(0, 6, b"defghi")).received,
-        b"defghi"
-    );
+    assert_eq!(feed(&mut master, &image(0, 6, b"defghi")).received, b"defghi");
     assert_eq!(outputs(&master)[0], 0b0000_0000);
 }
 
@@ -123,10 +91,7 @@ fn a_chunk_is_received_once_and_only_with_room() {
 fn a_receive_length_above_32_is_cut_and_reported() {
     let inputs = image(2, 200, &pattern(32));
     let events = feed(&mut ready(plain()), &inputs);
-    assert_eq!(
-        (events.received, events.excess_length),
-        (&pattern(32)[..], Some(200))
-    );
+    assert_eq!((events.received, events.excess_length), (&pattern(32)[..], Some(200)));
 }
 
 #[test]
@@ -148,10 +113,7 @@ fn flags_are_events_when_they_rise() {
     };
     assert_eq!(rise(0x18), (Status::PARITY_ERROR, true));
     assert_eq!(rise(0x18), (Status::empty(), false));
-    assert_eq!(
-        rise(0x70),
-        (Status::FRAMING_ERROR | Status::OVERRUN_ERROR, false)
-    );
+    assert_eq!(rise(0x70), (Status::FRAMING_ERROR | Status::OVERRUN_ERROR, false));
     assert_eq!(rise(0x78), (Status::empty(), true));
 }
 
@@ -161,9 +123,7 @@ fn a_terminal_that_lost_its_state_is_reported_and_initialised() {
         let mut master = ready(plain());
         master.send(&b"a"[..usize::from(before & 1)]);
         assert!(
-            !master
-                .handle_inputs(0, &image(before, 1, b"x"), Levels::default(), 0)
-                .out_of_step
+            !master.handle_inputs(0, &image(before, 1, b"x"), Levels::default(), 0).out_of_step
         );
         assert!(feed(&mut master, &[0; 34]).out_of_step);
         assert_eq!(outputs(&master), image(4, 0, &[]));

@@ -102,10 +102,7 @@ fn a_pause_ends_a_chunk_even_if_nobody_polled_during_it() {
 
 #[test]
 fn without_optimisation_one_byte_is_offered_at_once() {
-    let mut bench = Bench::new(Settings {
-        optimise: false,
-        ..plain()
-    });
+    let mut bench = Bench::new(Settings { optimise: false, ..plain() });
     bench.arrive(b"abc");
     assert_eq!(bench.inputs(), image(2, 1, b"a"));
     bench.write(2, &[]);
@@ -118,10 +115,7 @@ fn buffer_full_is_set_exactly_while_the_fifo_holds_1024_bytes() {
     bench.arrive(&pattern(32 + 1023));
     assert_eq!(bench.status(), 0b0000_0010);
     bench.arrive(b"x");
-    assert_eq!(
-        (bench.status(), bench.channel.levels().receive),
-        (0b0000_1010, 1024)
-    );
+    assert_eq!((bench.status(), bench.channel.levels().receive), (0b0000_1010, 1024));
     assert_eq!(bench.write(2, &[]), 0b0000_0000);
 }
 
@@ -129,10 +123,7 @@ fn buffer_full_is_set_exactly_while_the_fifo_holds_1024_bytes() {
 fn a_byte_at_a_full_fifo_is_dropped_and_overrun_latches() {
     let (mut bench, data) = (Bench::new(plain()), pattern(32 + 1024));
     bench.arrive(&data);
-    assert_eq!(
-        bench.channel.receive(bench.now, Ok(0xFF)),
-        Reception::Overrun
-    );
+    assert_eq!(bench.channel.receive(bench.now, Ok(0xFF)), Reception::Overrun);
     assert_eq!(bench.status(), 0b0100_1010);
     assert_eq!(bench.read_out(), data);
     assert_eq!(bench.status() & !3, 0b0100_0000);
@@ -143,10 +134,7 @@ fn a_bad_character_is_dropped_and_its_bit_latches_until_an_init() {
     for (error, bit) in [(LineError::Parity, 0x10), (LineError::Framing, 0x20)] {
         let mut bench = Bench::new(plain());
         bench.arrive(b"a");
-        assert_eq!(
-            bench.channel.receive(bench.now, Err(error)),
-            Reception::Error
-        );
+        assert_eq!(bench.channel.receive(bench.now, Err(error)), Reception::Error);
         bench.arrive(b"b");
         assert_eq!(bench.read_out(), b"ab");
         assert_eq!(bench.status() & !3, bit);
@@ -255,10 +243,7 @@ fn a_frozen_channel_keeps_its_toggles_while_its_port_goes_on() {
     bench.arrive(&pattern(40));
     bench.wait(SECOND);
     assert_eq!((bench.status(), bench.sent()), (1, b"out".to_vec()));
-    assert_eq!(
-        (bench.channel.levels().receive, bench.channel.deadline()),
-        (40, None)
-    );
+    assert_eq!((bench.channel.levels().receive, bench.channel.deadline()), (40, None));
     assert_eq!(bench.write(1, b"out"), 3);
     assert_eq!(bench.read_out(), pattern(40));
     assert_eq!(bench.sent(), b"out");
@@ -283,10 +268,7 @@ fn a_long_run_neither_drifts_nor_depends_on_polling() {
         let mut ends = Vec::new();
         for chunk in 0..720_u64 {
             let now = chunk * 1_380_000;
-            for until in (now.saturating_sub(1_380_000)..now)
-                .step_by(step as usize)
-                .chain([now])
-            {
+            for until in (now.saturating_sub(1_380_000)..now).step_by(step as usize).chain([now]) {
                 ends.extend(std::iter::from_fn(|| channel.poll_transmit(until)));
             }
             channel.handle_outputs(now, &image(!chunk as u8 & 1, 32, &[]), &stored);

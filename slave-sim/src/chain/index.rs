@@ -80,21 +80,14 @@ impl Index {
     pub fn irq(&self) -> u16 {
         let reach = self.reach();
         if reach < self.listings.len() {
-            return self.listings[..reach]
-                .iter()
-                .fold(0, |irq, listing| irq | listing.irq);
+            return self.listings[..reach].iter().fold(0, |irq, listing| irq | listing.irq);
         }
-        self.irq_counts
-            .iter()
-            .rev()
-            .fold(0, |irq, &count| irq << 1 | u16::from(count > 0))
+        self.irq_counts.iter().rev().fold(0, |irq, &count| irq << 1 | u16::from(count > 0))
     }
 
     /// The devices that answer to `station`, in wire order.
     pub fn with_station(&self, station: u16) -> impl Iterator<Item = usize> {
-        self.stations
-            .range((station, 0)..=(station, usize::MAX))
-            .map(|&(_, position)| position)
+        self.stations.range((station, 0)..=(station, usize::MAX)).map(|&(_, position)| position)
     }
 
     /// The device of each FMMU that maps part of `bytes`, in no order.

@@ -74,12 +74,7 @@ impl Chain {
         esc.set_link(1, false);
         self.escs.push(esc);
         self.index.push();
-        for set in [
-            &mut self.lent,
-            &mut self.targets,
-            &mut self.visited,
-            &mut self.raised,
-        ] {
+        for set in [&mut self.lent, &mut self.targets, &mut self.visited, &mut self.raised] {
             set.grow();
         }
         self.lent.insert(position);
@@ -136,11 +131,7 @@ impl Chain {
                 self.raised.insert(position);
             }
         }
-        if comes_back {
-            Ok(())
-        } else {
-            Err(FrameFault::Lost)
-        }
+        if comes_back { Ok(()) } else { Err(FrameFault::Lost) }
     }
 
     /// Takes the next position at which a frame has raised an AL event, so whose firmware has work.
@@ -170,27 +161,20 @@ impl Chain {
             _ if command.writes_to_others() => self.targets.extend(0..reach),
             Addressing::Broadcast => self.targets.extend(0..reach),
             Addressing::Position => {
-                self.targets
-                    .extend((usize::from(adp.wrapping_neg())..reach).step_by(POSITIONS));
+                self.targets.extend((usize::from(adp.wrapping_neg())..reach).step_by(POSITIONS));
             }
             Addressing::Station => self.targets.extend(self.index.with_station(adp)),
             Addressing::Logical => {
                 let start = u64::from(datagram.logical_address());
-                self.targets.extend(
-                    self.index
-                        .mapping(start..start + datagram.data().len() as u64),
-                );
+                self.targets
+                    .extend(self.index.mapping(start..start + datagram.data().len() as u64));
             }
         }
         self.targets.sort();
 
         let counts = matches!(addressing, Addressing::Position | Addressing::Broadcast);
         let adp_at = |position: usize| {
-            if counts {
-                adp.wrapping_add(position as u16)
-            } else {
-                adp
-            }
+            if counts { adp.wrapping_add(position as u16) } else { adp }
         };
         while let Some(position) = self.targets.pop() {
             if position < reach {

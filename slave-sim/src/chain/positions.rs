@@ -32,8 +32,6 @@ impl Positions {
 
 impl Extend<usize> for Positions {
     fn extend<I: IntoIterator<Item = usize>>(&mut self, positions: I) {
-        positions
-            .into_iter()
-            .for_each(|position| self.insert(position));
+        positions.into_iter().for_each(|position| self.insert(position));
     }
 }

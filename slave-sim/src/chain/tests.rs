@@ -12,9 +12,7 @@ use crate::esc::tests::Bench;
 
 fn broadcast(command: Command, offset: u16, data: &[u8]) -> Vec<u8> {
     let mut builder = Builder::new([0x10; 6]);
-    builder
-        .push(command, 0, station_address(0, offset), data)
-        .unwrap();
+    builder.push(command, 0, station_address(0, offset), data).unwrap();
     builder.as_bytes().to_vec()
 }
 
@@ -36,10 +34,7 @@ fn an_unpadded_frame_comes_back_with_its_source_marked() {
 #[test]
 fn an_empty_line_returns_nothing() {
     let mut bytes = broadcast(Command::Brd, TYPE, &[0]);
-    assert_eq!(
-        Chain::new().process_frame(0, &mut bytes),
-        Err(FrameFault::Lost)
-    );
+    assert_eq!(Chain::new().process_frame(0, &mut bytes), Err(FrameFault::Lost));
 }
 
 #[test]
@@ -70,10 +65,7 @@ fn other_traffic_is_no_error() {
     let mut bench = Bench::new(1);
     let mut arp = [0; 60];
     arp[12..14].copy_from_slice(&[8, 6]);
-    assert_eq!(
-        bench.chain.process_frame(0, &mut arp),
-        Err(FrameFault::NotEtherCat)
-    );
+    assert_eq!(bench.chain.process_frame(0, &mut arp), Err(FrameFault::NotEtherCat));
     assert_eq!(bench.peek(PROCESSING_ERROR_COUNTER), 0);
 }
 
@@ -85,10 +77,7 @@ fn a_closed_port_ends_the_line_and_an_open_one_without_a_cable_loses_frames() {
     bench.write_to(1, DL_CONTROL + 1, &[0]);
     assert_eq!(bench.write_to(2, DL_CONTROL + 1, &[0x08]), 1);
     let mut bytes = broadcast(Command::Brd, TYPE, &[0]);
-    assert_eq!(
-        bench.chain.process_frame(0, &mut bytes),
-        Err(FrameFault::Lost)
-    );
+    assert_eq!(bench.chain.process_frame(0, &mut bytes), Err(FrameFault::Lost));
 }
 
 #[test]
@@ -97,11 +86,7 @@ fn only_devices_with_a_new_event_are_reported() {
     bench.send(Command::Brd, station_address(0, AL_STATUS), &[0; 2]);
     assert_eq!(raised(&mut bench.chain), []);
     bench.write_to(1, AL_CONTROL, &[2]);
-    bench.write_to(
-        3,
-        sm::address(2),
-        &SyncManager::new(0x1100, 1, sm::Control::OUTPUTS).emit(),
-    );
+    bench.write_to(3, sm::address(2), &SyncManager::new(0x1100, 1, sm::Control::OUTPUTS).emit());
     assert_eq!(raised(&mut bench.chain), [1, 3]);
     for _ in 0..2 {
         bench.write_to(3, 0x1100, &[1]);
@@ -113,20 +98,13 @@ fn only_devices_with_a_new_event_are_reported() {
 fn a_datagram_visits_only_its_own_devices_among_a_thousand() {
     let mut bench = Bench::new(1000);
     for position in 0..1000 {
-        bench.write_to(
-            position,
-            STATION_ADDRESS,
-            &(0x1000 + position).to_le_bytes(),
-        );
+        bench.write_to(position, STATION_ADDRESS, &(0x1000 + position).to_le_bytes());
         let fmmu = Fmmu::inputs(4 * u32::from(position), 4, STATION_ADDRESS);
         bench.write_to(position, fmmu::address(0), &fmmu.emit());
     }
     assert!(bench.chain.index.with_station(0x1000 + 700).eq([700]));
     assert!(bench.chain.index.mapping(2803..2808).eq([700, 701]));
-    assert_eq!(
-        bench.send(Command::Lrd, 4 * 999, &[0; 2]),
-        (vec![0xE7, 0x13], 1)
-    );
+    assert_eq!(bench.send(Command::Lrd, 4 * 999, &[0; 2]), (vec![0xE7, 0x13], 1));
 }
 
 /// The frame's way as the hardware has it: through every device, one after the other.
@@ -163,12 +141,7 @@ fn random_access(random: &mut Rng) -> (u16, Vec<u8>) {
         0 => (STATION_ADDRESS, vec![random.u8(..6), 0]),
         1 => (
             DL_CONTROL,
-            vec![
-                random.u8(..2),
-                [0, 0, 0, 0x0C][random.usize(..4)],
-                7,
-                random.u8(..2),
-            ],
+            vec![random.u8(..2), [0, 0, 0, 0x0C][random.usize(..4)], 7, random.u8(..2)],
         ),
         2 => (ECAT_EVENT_MASK, noise),
         3 => ([DL_STATUS, AL_CONTROL, AL_STATUS][random.usize(..3)], noise),
@@ -186,9 +159,7 @@ fn random_access(random: &mut Rng) -> (u16, Vec<u8>) {
             let start = [ram, ram, 0x2FFE, random.u16(..)][random.usize(..4)];
             (
                 sm::address(random.u8(..3)),
-                SyncManager::new(start, random.u16(..4), control)
-                    .emit()
-                    .to_vec(),
+                SyncManager::new(start, random.u16(..4), control).emit().to_vec(),
             )
         }
         7 => (random.u16(..0x0A00), noise),
@@ -236,11 +207,7 @@ fn the_index_gives_the_same_replies_as_visiting_every_device() {
             let mut walked = indexed.clone();
             let now = step * 10_000_000;
             let came_back = chain.process_frame(now, &mut indexed).is_ok();
-            assert_eq!(
-                came_back,
-                walk(&mut plain, now, &mut walked),
-                "seed {seed}, step {step}"
-            );
+            assert_eq!(came_back, walk(&mut plain, now, &mut walked), "seed {seed}, step {step}");
             assert_eq!(indexed, walked, "seed {seed}, step {step}");
             logical_hits += Frame::new_checked(&indexed)
                 .unwrap()
@@ -249,8 +216,5 @@ fn the_index_gives_the_same_replies_as_visiting_every_device() {
                 .count();
         }
     }
-    assert!(
-        logical_hits > 20,
-        "only {logical_hits} LRWs met several devices"
-    );
+    assert!(logical_hits > 20, "only {logical_hits} LRWs met several devices");
 }

@@ -27,11 +27,7 @@ pub struct Args {
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
     let stop = program::stop_signal()?;
-    let config = args
-        .config
-        .map(Config::load)
-        .transpose()?
-        .unwrap_or_default();
+    let config = args.config.map(Config::load).transpose()?.unwrap_or_default();
 
     let server = Server::new(Link::open(&args.interface, ETHERTYPE)?).busy_poll(args.busy_poll);
     let segment = config.build(&server).await?;

@@ -19,10 +19,9 @@ fn the_example_is_understood() {
 
 #[test]
 fn ordinary_spellings_of_the_default_mean_the_default() {
-    for text in [
-        "model = 'rs02'",
-        "model = ' RS-02'\nalias = '0x0'\ncount = '1'\nch1 = 'Loop-back'",
-    ] {
+    for text in
+        ["model = 'rs02'", "model = ' RS-02'\nalias = '0x0'\ncount = '1'\nch1 = 'Loop-back'"]
+    {
         assert_eq!(load(text).unwrap(), Config::default());
     }
 }
@@ -43,25 +42,13 @@ fn each_mistake_names_its_line_and_what_is_allowed() {
         ("model = 'rs02'\nch1 = 'lopback'", 3, "mean `loopback`"),
         ("model = 'rs02'\nch1 = '/dev/x'", 3, "serial:/dev/x"),
         ("model = 'rs02'\nch2 = 'cross'", 3, "set both"),
-        (
-            "model = 'rs02'\nch1 = 'cross'\nch2 = 'pty:a'",
-            3,
-            "set both",
-        ),
+        ("model = 'rs02'\nch1 = 'cross'\nch2 = 'pty:a'", 3, "set both"),
         ("model = 'rs02'\nch1 = 'pty:a'\nch2 = 'pty:a'", 4, "line 3"),
         ("model = 'rs02'\nalias = 65536", 3, "0 to 65535"),
         ("model = 'rs02'\ncount = 0", 3, "1 to 1024"),
         ("model = 'rs02'\nalias = 7\ncount = 2", 4, "share alias 7"),
-        (
-            "model = 'rs02'\nch2 = 'pty:a'\ncount = 2",
-            4,
-            "pty:/etc/x/a",
-        ),
-        (
-            "model='rs02'\ncount=1024\n[[device]]\nmodel='rs02'",
-            4,
-            "limit",
-        ),
+        ("model = 'rs02'\nch2 = 'pty:a'\ncount = 2", 4, "pty:/etc/x/a"),
+        ("model='rs02'\ncount=1024\n[[device]]\nmodel='rs02'", 4, "limit"),
     ] {
         let error = load(text).unwrap_err();
         assert_eq!(error.line(), Some(line), "{error}");

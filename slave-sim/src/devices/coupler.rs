@@ -31,23 +31,13 @@ impl Coupler {
         let header = Header {
             pdi_control: DEVICE_EMULATION,
             alias: self.alias,
-            identity: Identity {
-                vendor: 0,
-                product: 1,
-                revision: 1,
-                serial: 0,
-            },
+            identity: Identity { vendor: 0, product: 1, revision: 1, serial: 0 },
             ..Header::default()
         };
         let mut eeprom = vec![0; EEPROM_SIZE];
         let mut writer = Writer::new(&mut eeprom, &header)?;
         writer.strings(["Coupler"])?;
-        writer.general(&General {
-            order: 1,
-            name: 1,
-            ports: 0x0011,
-            ..General::default()
-        })?;
+        writer.general(&General { order: 1, name: 1, ports: 0x0011, ..General::default() })?;
         Ok(eeprom)
     }
 }
@@ -55,10 +45,6 @@ impl Coupler {
 impl From<Coupler> for Device {
     fn from(coupler: Coupler) -> Self {
         let eeprom = coupler.eeprom().expect("one name fits the EEPROM");
-        Self {
-            chip: Chip::ET1100_WITHOUT_DC,
-            eeprom,
-            firmware: None,
-        }
+        Self { chip: Chip::ET1100_WITHOUT_DC, eeprom, firmware: None }
     }
 }

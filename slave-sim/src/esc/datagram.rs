@@ -48,10 +48,7 @@ impl Esc {
         } else {
             let written =
                 command.writes_to_others() && self.write_memory(Side::Ecat, offset, data, 0xFF);
-            Outcome {
-                read: false,
-                written,
-            }
+            Outcome { read: false, written }
         };
         let per_write = if command.exchanges() { 2 } else { 1 };
         let count = u16::from(outcome.read) + u16::from(outcome.written) * per_write;
@@ -81,15 +78,9 @@ impl Esc {
         arrived.copy_from_slice(data);
         let read = command.reads() && self.read_memory(Side::Ecat, offset, data);
         if read && command.addressing() == Some(Addressing::Broadcast) {
-            data.iter_mut()
-                .zip(&*arrived)
-                .for_each(|(byte, arrived)| *byte |= arrived);
+            data.iter_mut().zip(&*arrived).for_each(|(byte, arrived)| *byte |= arrived);
         }
-        let shift = if command.exchanges() {
-            self.peek(READ_WRITE_OFFSET)
-        } else {
-            0
-        };
+        let shift = if command.exchanges() { self.peek(READ_WRITE_OFFSET) } else { 0 };
         let target = usize::from(shift.wrapping_add(offset as u16));
         let written = command.writes() && self.write_memory(Side::Ecat, target, arrived, 0xFF);
         Outcome { read, written }

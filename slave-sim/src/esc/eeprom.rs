@@ -5,9 +5,7 @@ use ecat_wire::sii::Image;
 
 use super::{Esc, Side};
 
-const COMMAND: SiiControl = SiiControl::READ
-    .union(SiiControl::WRITE)
-    .union(SiiControl::RELOAD);
+const COMMAND: SiiControl = SiiControl::READ.union(SiiControl::WRITE).union(SiiControl::RELOAD);
 const LARGEST_WITH_ONE_ADDRESS_BYTE: usize = 2048;
 const OFFERED: u8 = 1 << 0;
 const TAKE_BACK: u8 = 1 << 1;
@@ -29,10 +27,7 @@ impl Esc {
         }
         self.store_word(PDI_CONTROL, header.pdi_control);
         self.store_word(PDI_CONFIGURATION, header.pdi_configuration);
-        self.store_word(
-            EXTENDED_PDI_CONFIGURATION,
-            header.extended_pdi_configuration,
-        );
+        self.store_word(EXTENDED_PDI_CONFIGURATION, header.extended_pdi_configuration);
         // Only the first load after power-up sets the alias.
         if !self.is_operational() {
             self.store_word(STATION_ALIAS, header.alias);
@@ -62,10 +57,7 @@ impl Esc {
 
     pub(super) fn run_sii_command(&mut self, side: Side) {
         let control = SiiControl::from_bits_retain(self.peek(SII_CONTROL));
-        self.set_sii_bits(
-            COMMAND | SiiControl::COMMAND_ERROR | SiiControl::WRITE_ERROR,
-            false,
-        );
+        self.set_sii_bits(COMMAND | SiiControl::COMMAND_ERROR | SiiControl::WRITE_ERROR, false);
         let may_write = side == Side::Pdi || control.contains(SiiControl::WRITE_ENABLE);
         let word = u32::from_le_bytes(*self.bytes(SII_ADDRESS));
         let offset = (word as usize).saturating_mul(2);
@@ -83,10 +75,7 @@ impl Esc {
         for (byte, stored) in data.iter_mut().zip(self.sii.iter().skip(offset)) {
             *byte = *stored;
         }
-        self.store(
-            SII_DATA,
-            &data[..if self.chip.sii_reads_8_bytes { 8 } else { 4 }],
-        );
+        self.store(SII_DATA, &data[..if self.chip.sii_reads_8_bytes { 8 } else { 4 }]);
     }
 
     fn write_sii(&mut self, offset: usize) {

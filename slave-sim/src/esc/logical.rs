@@ -21,10 +21,7 @@ impl Overlap {
     fn new(fmmu: &Fmmu, address: u32, length: usize) -> Option<Self> {
         let mapped = fmmu.logical_bits();
         let origin = u64::from(address) * 8;
-        let (start, end) = (
-            mapped.start.max(origin),
-            mapped.end.min(origin + 8 * length as u64),
-        );
+        let (start, end) = (mapped.start.max(origin), mapped.end.min(origin + 8 * length as u64));
         (start < end).then(|| Self {
             bits: (start - origin) as usize..(end - origin) as usize,
             physical_bit: usize::from(fmmu.physical_start) * 8
@@ -49,10 +46,7 @@ impl Overlap {
         let first_logical = self.bits.start;
         (first / 8..end.div_ceil(8)).map(move |address| {
             let bits = first.max(8 * address)..end.min(8 * address + 8);
-            (
-                address,
-                bits.map(move |bit| (bit % 8, bit - first + first_logical)),
-            )
+            (address, bits.map(move |bit| (bit % 8, bit - first + first_logical)))
         })
     }
 }

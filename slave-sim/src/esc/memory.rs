@@ -71,20 +71,12 @@ impl Esc {
         length: usize,
         mut transfer: impl FnMut(&mut Self, usize, Range<usize>) -> bool,
     ) -> bool {
-        let size = if self.is_operational() {
-            self.memory.len()
-        } else {
-            PROCESS_RAM.into()
-        };
+        let size = if self.is_operational() { self.memory.len() } else { PROCESS_RAM.into() };
         let end = size.min(address + length);
         let mut any = false;
         let mut at = address;
         while at < end {
-            let limit = if at < USER_RAM.into() {
-                end.min(USER_RAM.into())
-            } else {
-                end
-            };
+            let limit = if at < USER_RAM.into() { end.min(USER_RAM.into()) } else { end };
             let (run_end, place) = self.pass_sync_managers(side, access, at..limit);
             // A SyncManager's second and third buffers may lie beyond the RAM.
             if let Some(place) = place.filter(|&place| place < size) {
@@ -101,9 +93,7 @@ impl Esc {
     }
 
     pub(super) fn bytes<const N: usize>(&self, register: u16) -> &[u8; N] {
-        self.memory[register.into()..]
-            .first_chunk()
-            .expect("registers lie inside the memory")
+        self.memory[register.into()..].first_chunk().expect("registers lie inside the memory")
     }
 
     /// Changes a register as the chip itself does, whatever the access rights.

@@ -162,14 +162,8 @@ impl Pdi for Esc {
 impl fmt::Debug for Esc {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Esc")
-            .field(
-                "station",
-                &format_args!("{:#06X}", self.peek(register::STATION_ADDRESS)),
-            )
-            .field(
-                "al_status",
-                &format_args!("{:#06X}", self.peek(register::AL_STATUS)),
-            )
+            .field("station", &format_args!("{:#06X}", self.peek(register::STATION_ADDRESS)))
+            .field("al_status", &format_args!("{:#06X}", self.peek(register::AL_STATUS)))
             .finish_non_exhaustive()
     }
 }

@@ -34,9 +34,7 @@ impl Esc {
 
     /// Whether the master has forced a port open that has no cable.
     pub(crate) fn loses_frames(&self) -> bool {
-        PORTS
-            .into_iter()
-            .any(|port| self.is_open(port) && !self.links[usize::from(port)])
+        PORTS.into_iter().any(|port| self.is_open(port) && !self.links[usize::from(port)])
     }
 
     /// Whether the chip sets the bit in the source MAC address.

@@ -28,10 +28,7 @@ const fn pdi(bits: u8) -> Writable {
 }
 
 const fn both(bits: u8) -> Writable {
-    Writable {
-        ecat: bits,
-        pdi: bits,
-    }
+    Writable { ecat: bits, pdi: bits }
 }
 
 /// The register that the byte at `address` belongs to, and its rights. `None` if it is absent.
@@ -115,10 +112,7 @@ impl Esc {
         let chip = self.chip;
         self.store(TYPE, &[chip.kind, chip.revision]);
         self.store_word(BUILD, chip.build);
-        self.store(
-            FMMU_COUNT,
-            &[chip.fmmus, chip.sync_managers, chip.ram_kib, chip.ports],
-        );
+        self.store(FMMU_COUNT, &[chip.fmmus, chip.sync_managers, chip.ram_kib, chip.ports]);
         self.store_word(FEATURES, chip.features.bits());
         self.store(DL_CONTROL, &0x0007_0001_u32.to_le_bytes());
         self.store_word(AL_CONTROL, 1);

@@ -19,10 +19,7 @@ pub(super) struct Buffers {
 
 impl Default for Buffers {
     fn default() -> Self {
-        Self {
-            reading: 2,
-            writing: 0,
-        }
+        Self { reading: 2, writing: 0 }
     }
 }
 
@@ -103,11 +100,7 @@ impl Esc {
             self.clear_buffer_event(n, side);
         }
         let buffers = self.buffers[usize::from(n)];
-        let buffer = if is_writer {
-            buffers.writing
-        } else {
-            buffers.reading
-        };
+        let buffer = if is_writer { buffers.writing } else { buffers.reading };
         if part.end == usize::from(sm.length) {
             status = status.difference(open) | done;
             if is_mailbox {
@@ -122,11 +115,7 @@ impl Esc {
 
         // Registers exist once, so a SyncManager on them only guards and counts.
         let is_single = is_mailbox || sm.start < USER_RAM;
-        Some(if is_single {
-            0
-        } else {
-            usize::from(buffer) * usize::from(sm.length)
-        })
+        Some(if is_single { 0 } else { usize::from(buffer) * usize::from(sm.length) })
     }
 
     fn buffer_completed(&mut self, n: u8, control: Control, side: Side, access: Access) {
@@ -154,11 +143,7 @@ impl Esc {
     pub(super) fn reset_sync_manager(&mut self, n: u8) {
         let sm = self.sync_manager(n);
         let is_mailbox = sm.is_enabled() && sm.control.contains(Control::MAILBOX);
-        let status = if is_mailbox {
-            Status::empty()
-        } else {
-            Status::NO_BUFFER
-        };
+        let status = if is_mailbox { Status::empty() } else { Status::NO_BUFFER };
         self.store(sm::address(n) + sm::STATUS, &[status.bits()]);
         self.buffers[usize::from(n)] = Buffers::default();
         self.clear_buffer_event(n, Side::Ecat);
@@ -184,11 +169,7 @@ impl Esc {
     }
 
     pub(super) fn pdi_control_written(&mut self, n: u8) {
-        if self
-            .sync_manager(n)
-            .pdi_control
-            .contains(PdiControl::DEACTIVATE)
-        {
+        if self.sync_manager(n).pdi_control.contains(PdiControl::DEACTIVATE) {
             self.reset_sync_manager(n);
         }
     }

@@ -61,10 +61,7 @@ impl FarEnd {
 
     /// Takes the bytes heard so far.
     pub fn take(&self) -> Vec<u8> {
-        self.take_timed()
-            .into_iter()
-            .map(|(_, byte)| byte)
-            .collect()
+        self.take_timed().into_iter().map(|(_, byte)| byte).collect()
     }
 
     /// Takes the bytes heard so far, each with the end of its last stop bit.
@@ -107,10 +104,7 @@ impl Peer for FarEnd {
 
     fn deadline(&self) -> Option<Nanos> {
         let state = self.state();
-        state
-            .pacer
-            .deadline()
-            .or((!state.given.is_empty()).then_some(state.now))
+        state.pacer.deadline().or((!state.given.is_empty()).then_some(state.now))
     }
 
     fn sending(&self) -> Option<Range<Nanos>> {

@@ -18,10 +18,7 @@ pub(crate) struct Pacer {
 
 impl Pacer {
     pub fn with_capacity(capacity: usize) -> Self {
-        Self {
-            queue: VecDeque::with_capacity(capacity),
-            ..Self::default()
-        }
+        Self { queue: VecDeque::with_capacity(capacity), ..Self::default() }
     }
 
     /// If the settings change, the character on the line starts again.

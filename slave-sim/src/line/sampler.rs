@@ -24,9 +24,7 @@ impl Waveform {
     }
 
     fn bit_start(&self, index: u32) -> Nanos {
-        self.character
-            .start
-            .saturating_add(self.line.bit_times(index.into()))
+        self.character.start.saturating_add(self.line.bit_times(index.into()))
     }
 
     fn level(&self, at: Nanos) -> bool {
@@ -71,11 +69,7 @@ struct Reading {
 
 impl Sampler {
     pub fn new(now: Nanos, line: LineSettings) -> Self {
-        Self {
-            line,
-            hunting_from: now,
-            reading: None,
-        }
+        Self { line, hunting_from: now, reading: None }
     }
 
     /// The next character read by `until`, with the times of its edge and its last sample.
@@ -89,14 +83,9 @@ impl Sampler {
             let mut reading = match self.reading {
                 Some(reading) => reading,
                 None => {
-                    let start = waveform?
-                        .falling_edge(self.hunting_from)
-                        .filter(|&edge| edge < until)?;
-                    *self.reading.insert(Reading {
-                        start,
-                        levels: 0,
-                        count: 0,
-                    })
+                    let start =
+                        waveform?.falling_edge(self.hunting_from).filter(|&edge| edge < until)?;
+                    *self.reading.insert(Reading { start, levels: 0, count: 0 })
                 }
             };
             let at = self.sample_time(reading.start, reading.count);
@@ -119,10 +108,8 @@ impl Sampler {
 
     /// When the character that is being read will be complete.
     pub fn deadline(&self) -> Option<Nanos> {
-        self.reading.map(|reading| {
-            self.sample_time(reading.start, self.stop_bit())
-                .saturating_add(1)
-        })
+        self.reading
+            .map(|reading| self.sample_time(reading.start, self.stop_bit()).saturating_add(1))
     }
 
     fn stop_bit(&self) -> u32 {

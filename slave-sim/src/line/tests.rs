@@ -6,10 +6,7 @@ const MS: Nanos = 1_000_000;
 const SECOND: Nanos = 1000 * MS;
 
 fn settings(line: &str) -> Settings {
-    Settings {
-        line: line.parse().unwrap(),
-        ..RS02.factory_settings()
-    }
+    Settings { line: line.parse().unwrap(), ..RS02.factory_settings() }
 }
 
 /// Two channels in Op, and a master's hand on them.
@@ -24,12 +21,8 @@ struct Terminal {
 impl Terminal {
     fn new(lines: [&str; 2], wirings: [Wiring; 2]) -> Self {
         let stored = lines.map(settings);
-        let mut terminal = Self {
-            uarts: Uarts::new(&RS02, stored, wirings),
-            stored,
-            now: 0,
-            step: SECOND,
-        };
+        let mut terminal =
+            Self { uarts: Uarts::new(&RS02, stored, wirings), stored, now: 0, step: SECOND };
         terminal.write(0, 0, &[]);
         terminal.write(1, 0, &[]);
         terminal
@@ -48,9 +41,7 @@ impl Terminal {
         outputs[..2].copy_from_slice(&[control, data.len() as u8]);
         outputs[2..][..data.len()].copy_from_slice(data);
         self.uarts.advance(self.now);
-        self.uarts
-            .channel_mut(n)
-            .handle_outputs(self.now, &outputs, &self.stored[n]);
+        self.uarts.channel_mut(n).handle_outputs(self.now, &outputs, &self.stored[n]);
     }
 
     fn wait(&mut self, span: Nanos) {
@@ -66,10 +57,7 @@ impl Terminal {
     fn seen(&self, n: usize) -> (Vec<u8>, Status) {
         let (channel, mut inputs) = (self.uarts.channel(n), [0; 34]);
         channel.write_inputs(&mut inputs);
-        (
-            inputs[2..][..inputs[1].into()].to_vec(),
-            channel.status() & Status::ERRORS,
-        )
+        (inputs[2..][..inputs[1].into()].to_vec(), channel.status() & Status::ERRORS)
     }
 }
 
@@ -81,10 +69,7 @@ fn across(lines: [&str; 2], bytes: &[u8]) -> (Vec<u8>, Status) {
     let mut terminal = Terminal::crossed(lines);
     terminal.write(0, 1, bytes);
     terminal.wait(SECOND);
-    assert_eq!(
-        (terminal.seen(0), terminal.uarts.deadline()),
-        (clean(b""), None)
-    );
+    assert_eq!((terminal.seen(0), terminal.uarts.deadline()), (clean(b""), None));
     terminal.seen(1)
 }
 
@@ -94,44 +79,27 @@ fn a_loopback_returns_bytes_except_in_rs485() {
         let mut terminal = Terminal::wired(&format!("{mode} 9600 8N1"), Wiring::Loopback);
         terminal.write(0, 1, b"echo");
         terminal.wait(SECOND);
-        assert_eq!(
-            (terminal.seen(0), terminal.seen(1)),
-            (clean(echo), clean(b""))
-        );
+        assert_eq!((terminal.seen(0), terminal.seen(1)), (clean(echo), clean(b"")));
     }
 }
 
 #[test]
 fn crossed_channels_hear_each_other_at_every_setting() {
-    for (baud, frame) in RS02
-        .bauds()
-        .flat_map(|baud| RS02.frames().map(move |frame| (baud, frame)))
+    for (baud, frame) in RS02.bauds().flat_map(|baud| RS02.frames().map(move |frame| (baud, frame)))
     {
         let line = format!("rs485 {baud} {frame}");
-        assert_eq!(
-            across([&line; 2], &[0, 0xC1]),
-            clean(&[0, frame.mask(0xC1)])
-        );
+        assert_eq!(across([&line; 2], &[0, 0xC1]), clean(&[0, frame.mask(0xC1)]));
     }
 }
 
 #[test]
 fn another_frame_reads_as_it_would_on_a_uart() {
     let read = |from, to, bytes: &[u8]| {
-        across(
-            [&format!("rs232 9600 {from}"), &format!("rs232 9600 {to}")],
-            bytes,
-        )
+        across([&format!("rs232 9600 {from}"), &format!("rs232 9600 {to}")], bytes)
     };
-    assert_eq!(
-        read("8N2", "8N1", b"spare stop bit"),
-        clean(b"spare stop bit")
-    );
+    assert_eq!(read("8N2", "8N1", b"spare stop bit"), clean(b"spare stop bit"));
     assert_eq!(read("7E1", "8N1", b"AC"), clean(&[0x41, 0xC3]));
-    assert_eq!(
-        read("8N1", "7E1", b"AC"),
-        (b"A".to_vec(), Status::PARITY_ERROR)
-    );
+    assert_eq!(read("8N1", "7E1", b"AC"), (b"A".to_vec(), Status::PARITY_ERROR));
     assert_eq!(read("8E1", "8O1", b"AC"), (vec![], Status::PARITY_ERROR));
     assert_eq!(read("8E1", "8N1", b"A"), (vec![], Status::FRAMING_ERROR));
 }
@@ -139,10 +107,7 @@ fn another_frame_reads_as_it_would_on_a_uart() {
 #[test]
 fn another_baud_rate_reads_as_it_would_on_a_uart() {
     let read = |from, to, bytes: &[u8]| {
-        across(
-            [&format!("rs232 {from} 8N1"), &format!("rs232 {to} 8N1")],
-            bytes,
-        )
+        across([&format!("rs232 {from} 8N1"), &format!("rs232 {to} 8N1")], bytes)
     };
     assert_eq!(read(9600, 19200, &[0x00]), (vec![], Status::FRAMING_ERROR));
     assert_eq!(read(9600, 19200, &[0xFF]), clean(&[0xFE]));
@@ -152,14 +117,8 @@ fn another_baud_rate_reads_as_it_would_on_a_uart() {
 
 #[test]
 fn rs232_cannot_talk_to_the_differential_modes() {
-    assert_eq!(
-        across(["rs232 9600 8N1", "rs485 9600 8N1"], b"a"),
-        (vec![], Status::FRAMING_ERROR)
-    );
-    assert_eq!(
-        across(["rs422 9600 8N1", "rs485 9600 8N1"], b"a"),
-        clean(b"a")
-    );
+    assert_eq!(across(["rs232 9600 8N1", "rs485 9600 8N1"], b"a"), (vec![], Status::FRAMING_ERROR));
+    assert_eq!(across(["rs422 9600 8N1", "rs485 9600 8N1"], b"a"), clean(b"a"));
 }
 
 #[test]
@@ -175,10 +134,7 @@ fn only_in_rs485_do_two_that_talk_at_once_get_a_framing_error() {
     let garbled = || (vec![], Status::FRAMING_ERROR);
     assert_eq!(talk("rs485 9600 8N1", 0), [garbled(), garbled()]);
     assert_eq!(talk("rs485 9600 8N1", 1_041_666), [garbled(), garbled()]);
-    assert_eq!(
-        talk("rs485 9600 8N1", 1_041_667),
-        [clean(b"b"), clean(b"a")]
-    );
+    assert_eq!(talk("rs485 9600 8N1", 1_041_667), [clean(b"b"), clean(b"a")]);
     assert_eq!(talk("rs422 9600 8N1", 0), [clean(b"b"), clean(b"a")]);
 }
 
@@ -189,17 +145,9 @@ fn what_crosses_does_not_depend_on_how_often_the_lines_run() {
             let mut random = fastrand::Rng::with_seed(seed);
             let lines = [(); 2].map(|()| {
                 let mut pick = |choices: [&'static str; 2]| random.choice(choices).unwrap();
-                [
-                    pick(["rs422", "rs485"]),
-                    pick(["9600", "38400"]),
-                    pick(["8N1", "7E2"]),
-                ]
-                .join(" ")
+                [pick(["rs422", "rs485"]), pick(["9600", "38400"]), pick(["8N1", "7E2"])].join(" ")
             });
-            let mut terminal = Terminal {
-                step,
-                ..Terminal::crossed([&lines[0], &lines[1]])
-            };
+            let mut terminal = Terminal { step, ..Terminal::crossed([&lines[0], &lines[1]]) };
             let mut history = Vec::new();
             for _ in 0..10 {
                 let data = random.u32(..).to_le_bytes();

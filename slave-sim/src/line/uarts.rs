@@ -51,10 +51,7 @@ impl Uarts {
             port.configure(0);
             port
         };
-        Self {
-            ports: settings.into_iter().zip(wirings).map(port).collect(),
-            now: 0,
-        }
+        Self { ports: settings.into_iter().zip(wirings).map(port).collect(), now: 0 }
     }
 
     pub fn channel(&self, n: usize) -> &Channel {
@@ -74,10 +71,8 @@ impl Uarts {
         }
         // One character at a time, so that a peer's answer follows what it has heard.
         while self.now < now {
-            let next = self
-                .deadlines()
-                .filter(|&deadline| deadline > self.now)
-                .fold(now, Nanos::min);
+            let next =
+                self.deadlines().filter(|&deadline| deadline > self.now).fold(now, Nanos::min);
             self.step(next);
             self.now = next;
         }
@@ -102,10 +97,7 @@ impl Uarts {
     fn step(&mut self, until: Nanos) {
         for port in &mut self.ports {
             let line = port.channel.settings().line;
-            port.waveform = port
-                .channel
-                .sending()
-                .map(|character| Waveform { character, line });
+            port.waveform = port.channel.sending().map(|character| Waveform { character, line });
         }
         for n in 0..self.ports.len() {
             let other = self.ports.get(n ^ 1).map(Port::output);
@@ -217,11 +209,7 @@ impl Port {
     ) {
         let talking = self.waveform.is_some_and(|own| own.character.start < end);
         let collided = self.mode() == Mode::Rs485 && (talking || self.talked_until > start);
-        let character = if readable && !collided {
-            character
-        } else {
-            Err(LineError::Framing)
-        };
+        let character = if readable && !collided { character } else { Err(LineError::Framing) };
         self.channel.receive(end, character);
     }
 }

@@ -11,11 +11,7 @@ impl ScriptedMaster {
     /// Sets up the mailboxes that the EEPROM gives for `state`, if it gives any.
     pub fn set_up_mailboxes(&mut self, position: usize, state: State) -> Result<(), Error> {
         let header = self.sii(position).header();
-        let layout = if state == State::Boot {
-            header.boot_mailboxes
-        } else {
-            header.mailboxes
-        };
+        let layout = if state == State::Boot { header.boot_mailboxes } else { header.mailboxes };
         self.devices[position].mailboxes = (layout.out_size > 0).then_some(layout);
         if layout.out_size == 0 {
             return Ok(());
@@ -30,10 +26,7 @@ impl ScriptedMaster {
     pub fn send_mailbox(&mut self, position: usize, message: &[u8]) -> Result<(), Error> {
         let layout = self.mailboxes(position)?;
         let mut bytes = vec![0; layout.out_size.into()];
-        bytes
-            .get_mut(..message.len())
-            .ok_or(Error::TooLong)?
-            .copy_from_slice(message);
+        bytes.get_mut(..message.len()).ok_or(Error::TooLong)?.copy_from_slice(message);
         self.write(position, layout.out_start, &bytes)
     }
 

@@ -73,13 +73,7 @@ pub struct ScriptedMaster {
 impl ScriptedMaster {
     /// Takes over `segment`, and sends nothing yet.
     pub fn new(segment: Segment) -> Self {
-        Self {
-            segment,
-            tap: None,
-            index: 0,
-            devices: Vec::new(),
-            image: Vec::new(),
-        }
+        Self { segment, tap: None, index: 0, devices: Vec::new(), image: Vec::new() }
     }
 
     /// The segment.
@@ -128,16 +122,12 @@ impl ScriptedMaster {
     ) -> Result<u16, Error> {
         let mut builder = Builder::new(SOURCE_MAC);
         self.index = self.index.wrapping_add(1);
-        builder
-            .push(command, self.index, address, data)
-            .map_err(|_| Error::TooLong)?;
+        builder.push(command, self.index, address, data).map_err(|_| Error::TooLong)?;
         let mut bytes = builder.as_bytes().to_vec();
         bytes.resize(bytes.len().max(SHORTEST_FRAME), 0);
         self.exchange(&mut bytes)?;
         let frame = Frame::new_checked(bytes).map_err(|_| Error::FrameLost)?;
-        let reply = frame
-            .datagrams()
-            .find(|reply| reply.data().len() == data.len());
+        let reply = frame.datagrams().find(|reply| reply.data().len() == data.len());
         let reply = reply.ok_or(Error::FrameLost)?;
         data.copy_from_slice(reply.data());
         Ok(reply.working_counter())
@@ -172,11 +162,7 @@ impl ScriptedMaster {
         let address = station_address(self.devices[position].station, offset);
         match self.command(command, address, data)? {
             1 => Ok(()),
-            count => Err(Error::WorkingCounter {
-                position,
-                offset,
-                count,
-            }),
+            count => Err(Error::WorkingCounter { position, offset, count }),
         }
     }
 
@@ -204,8 +190,6 @@ impl ScriptedMaster {
 
 impl fmt::Debug for ScriptedMaster {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ScriptedMaster")
-            .field("segment", &self.segment)
-            .finish_non_exhaustive()
+        f.debug_struct("ScriptedMaster").field("segment", &self.segment).finish_non_exhaustive()
     }
 }

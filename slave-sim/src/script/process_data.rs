@@ -10,23 +10,12 @@ use super::{Error, ScriptedMaster};
 /// The SyncManagers of one kind with their numbers, sized by the PDOs assigned to them if any.
 fn sync_managers(sii: Image<'_>, kind: SyncManagerType) -> Vec<(u8, SyncManager)> {
     let is_outputs = kind == SyncManagerType::Outputs;
-    let category = if is_outputs {
-        CategoryType::RX_PDO
-    } else {
-        CategoryType::TX_PDO
-    };
-    let sized = (0..16)
-        .zip(sii.sync_managers())
-        .filter(|(_, sm)| sm.kind == kind)
-        .map(|(n, sm)| {
-            let assigned = sii
-                .pdos(category)
-                .filter(|(pdo, _)| pdo.sync_manager == Some(n));
+    let category = if is_outputs { CategoryType::RX_PDO } else { CategoryType::TX_PDO };
+    let sized =
+        (0..16).zip(sii.sync_managers()).filter(|(_, sm)| sm.kind == kind).map(|(n, sm)| {
+            let assigned = sii.pdos(category).filter(|(pdo, _)| pdo.sync_manager == Some(n));
             let entries = assigned.flat_map(|(_, entries)| entries);
-            let length = match entries
-                .map(|entry| usize::from(entry.bit_length))
-                .sum::<usize>()
-            {
+            let length = match entries.map(|entry| usize::from(entry.bit_length)).sum::<usize>() {
                 0 => sm.length,
                 bits => bits.div_ceil(8).try_into().unwrap_or(u16::MAX),
             };
@@ -52,11 +41,7 @@ impl ScriptedMaster {
         let mut logical = self.devices[position].outputs.start as u32;
         let mut next_fmmu = 0;
         for kind in [SyncManagerType::Outputs, SyncManagerType::Inputs] {
-            let map = if kind == SyncManagerType::Outputs {
-                Fmmu::outputs
-            } else {
-                Fmmu::inputs
-            };
+            let map = if kind == SyncManagerType::Outputs { Fmmu::outputs } else { Fmmu::inputs };
             for (n, sm) in sync_managers(self.sii(position), kind) {
                 self.set_up_sync_manager(position, n, sm)?;
                 let fmmu = map(logical, sm.length, sm.start);
@@ -84,12 +69,9 @@ impl ScriptedMaster {
         let mut count = 0;
         let mut start = 0;
         while start < self.image.len() {
-            let fitting = self
-                .devices
-                .partition_point(|device| device.inputs.end <= start + MAX_DATA);
-            let end = self.devices[..fitting]
-                .last()
-                .map_or(0, |device| device.inputs.end);
+            let fitting =
+                self.devices.partition_point(|device| device.inputs.end <= start + MAX_DATA);
+            let end = self.devices[..fitting].last().map_or(0, |device| device.inputs.end);
             if end == start {
                 return Err(Error::TooLong);
             }

@@ -33,10 +33,7 @@ impl ScriptedMaster {
             let station = FIRST_STATION.wrapping_add(position);
             let address = position_address(position, register::STATION_ADDRESS);
             self.command(Command::Apwr, address, &mut station.to_le_bytes())?;
-            self.devices.push(Found {
-                station,
-                ..Found::default()
-            });
+            self.devices.push(Found { station, ..Found::default() });
         }
         for position in 0..count.into() {
             self.devices[position].sii = self.read_sii(position)?;
@@ -69,11 +66,8 @@ impl ScriptedMaster {
     ) -> Result<(), Error> {
         while bytes.len() < end {
             let word = (bytes.len() / 2) as u32;
-            let command = [
-                &SiiControl::READ.bits().to_le_bytes()[..],
-                &word.to_le_bytes(),
-            ]
-            .concat();
+            let command =
+                [&SiiControl::READ.bits().to_le_bytes()[..], &word.to_le_bytes()].concat();
             self.write(position, register::SII_CONTROL, &command)?;
             let (status, data) = self.until(|master| {
                 let [low, high, _, _, _, _, data @ ..] =
@@ -84,13 +78,7 @@ impl ScriptedMaster {
             if status.contains(SiiControl::COMMAND_ERROR) {
                 return Err(Error::Sii);
             }
-            bytes.extend(
-                &data[..if status.contains(SiiControl::READS_8_BYTES) {
-                    8
-                } else {
-                    4
-                }],
-            );
+            bytes.extend(&data[..if status.contains(SiiControl::READS_8_BYTES) { 8 } else { 4 }]);
         }
         Ok(())
     }

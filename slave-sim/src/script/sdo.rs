@@ -35,11 +35,7 @@ impl ScriptedMaster {
             }
             toggle = !toggle;
         }
-        if value.len() == size {
-            Ok(value)
-        } else {
-            Err(Error::UnexpectedReply)
-        }
+        if value.len() == size { Ok(value) } else { Err(Error::UnexpectedReply) }
     }
 
     /// Writes an entry of a device's dictionary.
@@ -80,9 +76,7 @@ impl ScriptedMaster {
 
     fn call_sdo(&mut self, position: usize, request: Request<'_>) -> Result<Vec<u8>, Error> {
         let mut payload = vec![0; self.payload_room(position)?];
-        let length = Message::Request(request)
-            .emit(&mut payload)
-            .map_err(|_| Error::TooLong)?;
+        let length = Message::Request(request).emit(&mut payload).map_err(|_| Error::TooLong)?;
         self.call_mailbox(position, Protocol::COE, &payload[..length])
     }
 }

@@ -64,9 +64,7 @@ impl Kind {
     fn of(endpoint: &Endpoint) -> Self {
         match endpoint {
             Endpoint::Serial(path)
-                if path
-                    .canonicalize()
-                    .is_ok_and(|path| path.starts_with("/dev/pts")) =>
+                if path.canonicalize().is_ok_and(|path| path.starts_with("/dev/pts")) =>
             {
                 Self::VirtualSerial
             }
@@ -116,10 +114,7 @@ impl EndpointPeer {
             kind: Kind::of(endpoint),
             local_addr: port.local_addr(),
             pipe,
-            monitor: EndpointMonitor {
-                port: port.handle(),
-                overflowed: Arc::default(),
-            },
+            monitor: EndpointMonitor { port: port.handle(), overflowed: Arc::default() },
             pacer: Pacer::with_capacity(LOOKAHEAD),
             reported: PortStats::default(),
             heard: Vec::with_capacity(BATCH),
@@ -154,8 +149,7 @@ impl EndpointPeer {
         let mut buffer = [0; LOOKAHEAD];
         let room = LOOKAHEAD - self.pacer.len();
         let count = self.pipe.read(&mut buffer[..room]);
-        self.pacer
-            .extend(now, buffer[..count].iter().copied().map(Ok));
+        self.pacer.extend(now, buffer[..count].iter().copied().map(Ok));
     }
 
     /// The port counts an error once we have read the bytes in front of it. The status bits
@@ -164,8 +158,7 @@ impl EndpointPeer {
         let before = std::mem::replace(&mut self.reported, stats);
         let parity = (stats.parity_errors > before.parity_errors).then_some(LineError::Parity);
         let framing = (stats.framing_errors > before.framing_errors).then_some(LineError::Framing);
-        self.pacer
-            .extend(now, parity.into_iter().chain(framing).map(Err));
+        self.pacer.extend(now, parity.into_iter().chain(framing).map(Err));
     }
 
     fn try_change(&mut self, now: Nanos) {
@@ -173,9 +166,7 @@ impl EndpointPeer {
             return;
         };
         let handed_over = self.pipe.room() == BACKLOG
-            && self
-                .last_write
-                .is_none_or(|at| now.saturating_sub(at) >= HANDOVER);
+            && self.last_write.is_none_or(|at| now.saturating_sub(at) >= HANDOVER);
         if handed_over || now >= change.latest || self.heard.len() == BATCH {
             self.monitor.port.configure(change.settings);
             self.change = None;
@@ -215,18 +206,9 @@ impl Drop for EndpointPeer {
 
 impl Peer for EndpointPeer {
     fn configure(&mut self, now: Nanos, line: LineSettings) {
-        let margin = if self.kind == Kind::Uart {
-            line.baud / 100 * UART_MARGIN_PERCENT
-        } else {
-            0
-        };
-        self.pacer.configure(
-            now,
-            LineSettings {
-                baud: line.baud.saturating_add(margin),
-                ..line
-            },
-        );
+        let margin =
+            if self.kind == Kind::Uart { line.baud / 100 * UART_MARGIN_PERCENT } else { 0 };
+        self.pacer.configure(now, LineSettings { baud: line.baud.saturating_add(margin), ..line });
         if self.kind != Kind::Stream {
             self.change = Some(Change {
                 settings: serial_settings(line),

@@ -56,17 +56,8 @@ impl Server {
     /// A server that will answer the frames of `link`.
     pub fn new(link: Link) -> Self {
         let (sender, jobs) = mpsc::channel();
-        let mailbox = Mailbox {
-            jobs: sender,
-            link: link.waker(),
-        };
-        Self {
-            link,
-            capture: None,
-            busy_poll: false,
-            mailbox,
-            jobs,
-        }
+        let mailbox = Mailbox { jobs: sender, link: link.waker() };
+        Self { link, capture: None, busy_poll: false, mailbox, jobs }
     }
 
     /// Spins instead of sleeping, which answers sooner and takes a whole core.
@@ -85,12 +76,8 @@ impl Server {
 
     /// A waker that makes the device at `position` run, for a peer that gets bytes from outside.
     pub fn waker(&self, position: usize) -> Waker {
-        Arc::new(Bell {
-            position,
-            rung: AtomicBool::new(false),
-            mailbox: self.mailbox.clone(),
-        })
-        .into()
+        Arc::new(Bell { position, rung: AtomicBool::new(false), mailbox: self.mailbox.clone() })
+            .into()
     }
 
     /// Starts serving. The segment's clock runs on from where it stands.
@@ -100,10 +87,7 @@ impl Server {
             .name("segment".into())
             .spawn(move || worker.run(&self.jobs))
             .map_err(ServeError::Spawn)?;
-        Ok(ServerHandle {
-            mailbox: self.mailbox,
-            thread: Some(thread),
-        })
+        Ok(ServerHandle { mailbox: self.mailbox, thread: Some(thread) })
     }
 }
 
@@ -139,8 +123,7 @@ impl ServerHandle {
         job: impl FnOnce(&mut Worker) -> R + Send + 'static,
     ) -> Result<R, ServeError> {
         let (sender, answer) = mpsc::sync_channel(1);
-        self.mailbox
-            .post(move |worker| drop(sender.send(job(worker))));
+        self.mailbox.post(move |worker| drop(sender.send(job(worker))));
         answer.recv().map_err(|_| ServeError::Panicked)
     }
 

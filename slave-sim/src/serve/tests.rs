@@ -48,9 +48,8 @@ fn frames_are_answered_and_recorded_both_ways() {
     for busy_poll in [false, true] {
         let file = tempfile::NamedTempFile::new().unwrap();
         let (master, link) = Link::pair().unwrap();
-        let server = Server::new(link)
-            .busy_poll(busy_poll)
-            .capture(Capture::create(file.path()).unwrap());
+        let server =
+            Server::new(link).busy_poll(busy_poll).capture(Capture::create(file.path()).unwrap());
         let server = server.spawn(two_terminals()).unwrap();
         assert_eq!(count_devices(&master), 2);
         assert_eq!(server.stop().unwrap().counters().frames, 1);
@@ -58,12 +57,7 @@ fn frames_are_answered_and_recorded_both_ways() {
         let capture = std::fs::read(file.path()).unwrap();
         let frames = (0..capture.len() - 60).map(|at| &capture[at..at + 60]);
         let frames = frames.filter(|frame| frame[12..17] == broadcast_read()[12..17]);
-        assert_eq!(
-            frames
-                .map(|frame| frame[WORKING_COUNTER])
-                .collect::<Vec<_>>(),
-            [0, 2]
-        );
+        assert_eq!(frames.map(|frame| frame[WORKING_COUNTER]).collect::<Vec<_>>(), [0, 2]);
     }
 }
 
@@ -74,18 +68,10 @@ fn bad_frames_are_counted_and_the_next_is_answered() {
     master.send(&broadcast_read()[..20]).unwrap();
     master.send(&[0; MAX_FRAME + 1]).unwrap();
     assert_eq!(count_devices(&master), 2);
-    assert_eq!(
-        server.with(|segment| segment.counters().malformed).unwrap(),
-        1
-    );
+    assert_eq!(server.with(|segment| segment.counters().malformed).unwrap(), 1);
     assert_eq!(
         server.link_counters().unwrap(),
-        LinkCounters {
-            closed: false,
-            received: 2,
-            returned: 1,
-            errors: 1
-        }
+        LinkCounters { closed: false, received: 2, returned: 1, errors: 1 }
     );
 }
 
@@ -102,19 +88,13 @@ fn the_segment_can_be_reached_after_its_link_has_gone() {
 fn a_peer_wakes_its_device_without_any_frame() {
     let (_master, link) = Link::pair().unwrap();
     let (server, far, mut segment) = (Server::new(link), FarEnd::new(), two_terminals());
-    let position = segment
-        .push(Rs02::new().wire(far.wiring(), Wiring::Loopback))
-        .unwrap();
+    let position = segment.push(Rs02::new().wire(far.wiring(), Wiring::Loopback)).unwrap();
     far.wake_on_send(server.waker(position));
     let server = server.spawn(segment).unwrap();
     for _ in 0..2 {
         far.send(b"hello");
         until(|| far.unsent() == 0);
-        until(|| {
-            server
-                .with(|segment| segment.next_deadline().is_none())
-                .unwrap()
-        });
+        until(|| server.with(|segment| segment.next_deadline().is_none()).unwrap());
     }
 }
 

@@ -123,9 +123,7 @@ impl Worker {
         }
         let deadline = self.segment.next_deadline().and_then(|deadline| {
             let at = deadline.max(self.segment.now().saturating_add(TICK));
-            self.origin
-                .0
-                .checked_add(Duration::from_nanos(at - self.origin.1))
+            self.origin.0.checked_add(Duration::from_nanos(at - self.origin.1))
         });
         self.link.wait(deadline).map(drop)
     }

@@ -33,23 +33,9 @@ fn manual() -> BTreeMap<(u16, u8), Entry> {
     let mut table = BTreeMap::new();
     let mut object = |index: u16, entries: Vec<(u8, usize, bool, Option<u32>)>| {
         let highest = entries.last().unwrap().0;
-        table.insert(
-            (index, 0),
-            Entry {
-                size: 1,
-                writable: RO,
-                default: Some(highest.into()),
-            },
-        );
+        table.insert((index, 0), Entry { size: 1, writable: RO, default: Some(highest.into()) });
         for (subindex, size, writable, default) in entries {
-            table.insert(
-                (index, subindex),
-                Entry {
-                    size,
-                    writable,
-                    default,
-                },
-            );
+            table.insert((index, subindex), Entry { size, writable, default });
         }
     };
     let list = |size, writable, values: &[u32]| {
@@ -66,13 +52,7 @@ fn manual() -> BTreeMap<(u16, u8), Entry> {
     object(0x1001, vec![(0, 1, RO, Some(0))]);
     object(0x1011, list(1, RW, &[0]));
     let identity = [Some(0x0001_16C7), Some(0x1404_EB82), None, None];
-    object(
-        0x1018,
-        (1..)
-            .zip(identity)
-            .map(|(subindex, value)| (subindex, 4, RO, value))
-            .collect(),
-    );
+    object(0x1018, (1..).zip(identity).map(|(subindex, value)| (subindex, 4, RO, value)).collect());
     object(0x1C00, list(1, RO, &[1, 2, 3, 4]));
     object(0x1C12, list(2, RO, &[0x1600, 0x1601]));
     object(0x1C13, list(2, RO, &[0x1A00, 0x1A01, 0x1A02, 0x1A03]));
@@ -92,9 +72,7 @@ fn manual() -> BTreeMap<(u16, u8), Entry> {
         ];
         object(
             index,
-            entries
-                .map(|(sub, size, writable, value)| (sub, size, writable, Some(value)))
-                .into(),
+            entries.map(|(sub, size, writable, value)| (sub, size, writable, Some(value))).into(),
         );
     }
     for n in 0..2 {
@@ -156,9 +134,7 @@ fn the_strings_are_read_only_and_fit_their_types() {
 fn there_is_nothing_that_the_manual_does_not_list() {
     let mut master = started(State::PreOp);
     let manual = manual();
-    let areas = [
-        0x0000, 0x1000, 0x1600, 0x1A00, 0x1C00, 0x6000, 0x7000, 0x8000, 0xF000, 0xFFC0,
-    ];
+    let areas = [0x0000, 0x1000, 0x1600, 0x1A00, 0x1C00, 0x6000, 0x7000, 0x8000, 0xF000, 0xFFC0];
     for index in areas.into_iter().flat_map(|start| start..=start + 0x3F) {
         let exists = manual.contains_key(&(index, 0));
         let subindices = if exists { 0..=0xFF } else { 0..=1 };
@@ -167,11 +143,7 @@ fn there_is_nothing_that_the_manual_does_not_list() {
             if !manual.contains_key(&(index, subindex)) && !STRINGS.contains(&index) {
                 let read = abort(master.upload(0, index, subindex));
                 let written = abort(master.download(0, index, subindex, &[0]));
-                assert_eq!(
-                    (read, written),
-                    (expected, expected),
-                    "{index:04X}:{subindex:02X}"
-                );
+                assert_eq!((read, written), (expected, expected), "{index:04X}:{subindex:02X}");
             }
         }
     }
@@ -196,10 +168,7 @@ fn a_setting_takes_its_whole_range_and_keeps_its_value_on_an_abort() {
                 assert_eq!(write(&[1]), TOO_SHORT);
                 assert_eq!(write(&[1, 0, 0, 0]), TOO_LONG);
                 assert_eq!(write(&[0; 300]), TOO_LONG);
-                assert_eq!(
-                    master.upload(0, index, subindex).unwrap(),
-                    highest.to_le_bytes()
-                );
+                assert_eq!(master.upload(0, index, subindex).unwrap(), highest.to_le_bytes());
             }
         }
     }
@@ -209,10 +178,7 @@ fn a_setting_takes_its_whole_range_and_keeps_its_value_on_an_abort() {
 fn the_channels_have_their_own_settings() {
     let mut master = started(State::PreOp);
     master.download(0, 0x8010, 2, &[9, 0]).unwrap();
-    assert_eq!(
-        [0x8000, 0x8010].map(|index| master.upload(0, index, 2).unwrap()),
-        [[4, 0], [9, 0]]
-    );
+    assert_eq!([0x8000, 0x8010].map(|index| master.upload(0, index, 2).unwrap()), [[4, 0], [9, 0]]);
 }
 
 #[test]
@@ -264,31 +230,23 @@ fn the_synchronization_type_takes_only_supported_modes() {
 fn the_synchronization_type_is_writable_in_pre_op_only() {
     for state in [State::SafeOp, State::Op] {
         for index in [0x1C32, 0x1C33] {
-            assert_eq!(
-                abort(started(state).download(0, index, 1, &[0, 0])),
-                WRONG_STATE
-            );
+            assert_eq!(abort(started(state).download(0, index, 1, &[0, 0])), WRONG_STATE);
         }
     }
 }
 
 #[test]
 fn outputs_are_stored_below_op_and_refused_in_op() {
-    for (state, code, value) in [
-        (State::PreOp, 0, 32),
-        (State::SafeOp, 0, 32),
-        (State::Op, WRONG_STATE, 0),
-    ] {
+    for (state, code, value) in
+        [(State::PreOp, 0, 32), (State::SafeOp, 0, 32), (State::Op, WRONG_STATE, 0)]
+    {
         let mut master = started(state);
         for subindex in [1, 2, 0x22] {
             assert_eq!(abort(master.download(0, 0x7010, subindex, &[32])), code);
             assert_eq!(master.upload(0, 0x7010, subindex).unwrap(), [value]);
         }
     }
-    assert_eq!(
-        abort(started(State::PreOp).download(0, 0x7000, 2, &[33])),
-        TOO_HIGH
-    );
+    assert_eq!(abort(started(State::PreOp).download(0, 0x7000, 2, &[33])), TOO_HIGH);
 }
 
 #[test]
@@ -297,25 +255,19 @@ fn the_eeprom_agrees_with_the_dictionary() {
     let (sii, manual) = (master.sii(0), manual());
     assert!(sii.crc_is_valid());
     assert_eq!(sii.string(1), Some(&b"HCQX-RS02-D4"[..]));
-    assert!(
-        sii.sync_managers()
-            .map(|sm| (sm.kind as u8, sm.length))
-            .eq([(1, 128), (2, 128), (3, 68), (4, 76)])
-    );
-    for (kind, sm, assignment) in [
-        (CategoryType::RX_PDO, 2, 0x1C12),
-        (CategoryType::TX_PDO, 3, 0x1C13),
-    ] {
+    assert!(sii.sync_managers().map(|sm| (sm.kind as u8, sm.length)).eq([
+        (1, 128),
+        (2, 128),
+        (3, 68),
+        (4, 76)
+    ]));
+    for (kind, sm, assignment) in
+        [(CategoryType::RX_PDO, 2, 0x1C12), (CategoryType::TX_PDO, 3, 0x1C13)]
+    {
         let values = |index| {
-            manual
-                .range((index, 1)..=(index, 0xFF))
-                .map(|(_, entry)| entry.default.unwrap())
+            manual.range((index, 1)..=(index, 0xFF)).map(|(_, entry)| entry.default.unwrap())
         };
-        assert!(
-            sii.pdos(kind)
-                .map(|(pdo, _)| u32::from(pdo.index))
-                .eq(values(assignment))
-        );
+        assert!(sii.pdos(kind).map(|(pdo, _)| u32::from(pdo.index)).eq(values(assignment)));
         for (pdo, entries) in sii.pdos(kind) {
             assert_eq!(pdo.sync_manager, Some(sm));
             let entries = entries.map(|e| {
@@ -326,9 +278,6 @@ fn the_eeprom_agrees_with_the_dictionary() {
     }
     let id = sii.header().identity;
     for (subindex, value) in (1..).zip([id.vendor, id.product, id.revision, id.serial]) {
-        assert_eq!(
-            master.upload(0, 0x1018, subindex).unwrap(),
-            value.to_le_bytes()
-        );
+        assert_eq!(master.upload(0, 0x1018, subindex).unwrap(), value.to_le_bytes());
     }
 }

@@ -9,14 +9,8 @@ use crate::{MILLISECOND, al_status, request};
 #[test]
 fn the_init_sequence() {
     on_each_channel(|terminal| {
-        assert_eq!(
-            (terminal.step(0b0000_0100, &[]), terminal.offered().len()),
-            (0b0000_0100, 0)
-        );
-        assert_eq!(
-            (terminal.step(0b0000_0000, &[]), terminal.offered().len()),
-            (0b0000_0000, 0)
-        );
+        assert_eq!((terminal.step(0b0000_0100, &[]), terminal.offered().len()), (0b0000_0100, 0));
+        assert_eq!((terminal.step(0b0000_0000, &[]), terminal.offered().len()), (0b0000_0000, 0));
     });
 }
 
@@ -56,24 +50,12 @@ fn the_receive_sequence() {
     on_each_channel(|terminal| {
         terminal.init();
         terminal.arrive(b"abc");
-        assert_eq!(
-            (terminal.run(10), terminal.offered()),
-            (0b0000_0010, &b"abc"[..])
-        );
+        assert_eq!((terminal.run(10), terminal.offered()), (0b0000_0010, &b"abc"[..]));
         terminal.arrive(b"defghi");
-        assert_eq!(
-            (terminal.run(10), terminal.offered()),
-            (0b0000_0010, &b"abc"[..])
-        );
+        assert_eq!((terminal.run(10), terminal.offered()), (0b0000_0010, &b"abc"[..]));
         assert_eq!(terminal.levels(), [0, 6]);
-        assert_eq!(
-            (terminal.step(0b0000_0010, &[]), terminal.offered()),
-            (0, &b"defghi"[..])
-        );
-        assert_eq!(
-            (terminal.step(0b0000_0000, &[]), terminal.levels()),
-            (0, [0, 0])
-        );
+        assert_eq!((terminal.step(0b0000_0010, &[]), terminal.offered()), (0, &b"defghi"[..]));
+        assert_eq!((terminal.step(0b0000_0000, &[]), terminal.levels()), (0, [0, 0]));
     });
 }
 
@@ -154,10 +136,7 @@ fn leaving_op_keeps_toggles_and_fifos_and_the_port_runs_on() {
             assert_eq!(terminal.cycle() & 0x01, 0x01, "inputs are valid in Safe-Op");
 
             terminal.enter(State::Op);
-            assert_eq!(
-                (terminal.run(20), terminal.offered()),
-                (0x03, &b"coming in"[..])
-            );
+            assert_eq!((terminal.run(20), terminal.offered()), (0x03, &b"coming in"[..]));
             assert_eq!(terminal.far.take(), []);
         });
     }
@@ -186,21 +165,8 @@ fn entering_init_resets_the_channel_and_keeps_its_settings() {
         assert_eq!((terminal.run(50), terminal.levels()), (0x13, [6, 8]));
 
         terminal.master.start(State::Op).unwrap();
-        assert_eq!(
-            (
-                terminal.run(50),
-                terminal.offered().len(),
-                terminal.levels()
-            ),
-            (0, 0, [0, 0])
-        );
-        assert_eq!(
-            terminal
-                .master
-                .upload(0, 0x8000 + terminal.objects, 5)
-                .unwrap(),
-            [1, 0]
-        );
+        assert_eq!((terminal.run(50), terminal.offered().len(), terminal.levels()), (0, 0, [0, 0]));
+        assert_eq!(terminal.master.upload(0, 0x8000 + terminal.objects, 5).unwrap(), [1, 0]);
         assert_eq!(terminal.far.take(), []);
     });
 }
@@ -210,10 +176,7 @@ fn outputs_written_by_sdo_never_reach_the_handshake() {
     on_each_channel(|terminal| {
         terminal.enter(State::SafeOp);
         for (subindex, value) in [(3, b'x'), (2, 1), (1, 0x01)] {
-            terminal
-                .master
-                .download(0, 0x7000 + terminal.objects, subindex, &[value])
-                .unwrap();
+            terminal.master.download(0, 0x7000 + terminal.objects, subindex, &[value]).unwrap();
         }
         terminal.enter(State::Op);
         terminal.master.wait(10 * MILLISECOND);
@@ -247,23 +210,11 @@ fn the_dictionary_shows_the_live_process_data() {
         terminal.arrive(&[9; 34]);
         terminal.run(50);
         let mut read = |index: u16, subindex| {
-            terminal
-                .master
-                .upload(0, index + terminal.objects, subindex)
-                .unwrap()
+            terminal.master.upload(0, index + terminal.objects, subindex).unwrap()
         };
-        assert_eq!(
-            [1, 2, 3].map(|subindex| read(0x7000, subindex)),
-            [[0x01], [3], [b'o']]
-        );
-        assert_eq!(
-            [1, 2, 0x22].map(|subindex| read(0x6000, subindex)),
-            [[0x03], [32], [9]]
-        );
-        assert_eq!(
-            [1, 2].map(|subindex| read(0x8001, subindex)),
-            [[3, 0], [2, 0]]
-        );
+        assert_eq!([1, 2, 3].map(|subindex| read(0x7000, subindex)), [[0x01], [3], [b'o']]);
+        assert_eq!([1, 2, 0x22].map(|subindex| read(0x6000, subindex)), [[0x03], [32], [9]]);
+        assert_eq!([1, 2].map(|subindex| read(0x8001, subindex)), [[3, 0], [2, 0]]);
     });
 }
 

@@ -17,10 +17,7 @@ fn line(folder: &Path) -> Chain {
     for (name, fmmus, sync_managers) in [("ek1100", 8, 8), ("el2828", 3, 4), ("el2889", 3, 4)] {
         let mut chip = Chip::ET1100_WITHOUT_DC;
         (chip.fmmus, chip.sync_managers) = (fmmus, sync_managers);
-        chain.push(Esc::new(
-            chip,
-            fs::read(folder.join(format!("eeprom/{name}.bin"))).unwrap(),
-        ));
+        chain.push(Esc::new(chip, fs::read(folder.join(format!("eeprom/{name}.bin"))).unwrap()));
     }
     chain
 }
@@ -38,12 +35,7 @@ fn comparable(datagram: &Datagram<&[u8]>) -> Option<(u16, u16, u16, Vec<u8>)> {
             _ => {}
         }
     }
-    Some((
-        datagram.adp(),
-        datagram.irq(),
-        datagram.working_counter(),
-        data,
-    ))
+    Some((datagram.adp(), datagram.irq(), datagram.working_counter(), data))
 }
 
 #[test]
@@ -71,11 +63,7 @@ fn replies_equal_those_of_real_chips() {
                 let mut reply = packet.data.to_vec();
                 chain.process_frame(0, &mut reply).unwrap();
                 let reply = Frame::new_checked(reply).unwrap();
-                ours.extend(
-                    reply
-                        .datagrams()
-                        .map(|reply| (reply.index(), comparable(&reply))),
-                );
+                ours.extend(reply.datagrams().map(|reply| (reply.index(), comparable(&reply))));
             }
         }
         assert!(compared > 500, "{name}: only {compared} datagrams");

@@ -85,15 +85,9 @@ fn a_wrong_mailbox_refuses_pre_op_and_bootstrap() {
 fn bootstrap_has_larger_mailboxes_and_takes_no_others() {
     let mut master = ready(Init, PreOp);
     let header = master.sii(0).header();
-    assert_eq!(
-        (header.mailboxes.out_size, header.mailboxes.in_size),
-        (128, 128)
-    );
+    assert_eq!((header.mailboxes.out_size, header.mailboxes.in_size), (128, 128));
     assert!(header.boot_mailboxes.out_size > 128);
-    assert_eq!(
-        header.boot_mailboxes.out_size,
-        header.boot_mailboxes.in_size
-    );
+    assert_eq!(header.boot_mailboxes.out_size, header.boot_mailboxes.in_size);
     assert_eq!(request(&mut master, 3), (0x11, 0x0015));
 }
 
@@ -103,11 +97,7 @@ fn wrong_process_data_refuses_safe_op_and_names_the_direction() {
         for (which, mistake) in MISTAKES.into_iter().enumerate() {
             let mut master = ready(PreOp, SafeOp);
             alter(&mut master, n, mistake);
-            assert_eq!(
-                request(&mut master, 4),
-                (0x12, code),
-                "SM{n}, mistake {which}"
-            );
+            assert_eq!(request(&mut master, 4), (0x12, code), "SM{n}, mistake {which}");
         }
     }
 }
@@ -116,19 +106,14 @@ fn wrong_process_data_refuses_safe_op_and_names_the_direction() {
 fn inputs_inside_the_three_output_buffers_refuse_safe_op() {
     let mut master = ready(PreOp, SafeOp);
     let outputs = master.sii(0).sync_managers().nth(2).unwrap();
-    alter(&mut master, 3, |sm| {
-        sm.start = outputs.start + outputs.length
-    });
+    alter(&mut master, 3, |sm| sm.start = outputs.start + outputs.length);
     assert!(matches!(request(&mut master, 4), (0x12, 0x001D | 0x001E)));
 }
 
 #[test]
 fn an_error_blocks_the_way_up_until_it_is_acknowledged() {
     let mut master = ready(PreOp, SafeOp);
-    assert_eq!(
-        master.request_state(0, Op),
-        Err(Error::Refused(StatusCode(0x0011)))
-    );
+    assert_eq!(master.request_state(0, Op), Err(Error::Refused(StatusCode(0x0011))));
     assert_eq!(request(&mut master, 4), (0x12, 0x0011));
     assert_eq!(request(&mut master, 4 | ACKNOWLEDGE), (0x04, 0));
 }
@@ -143,16 +128,11 @@ fn each_write_is_a_request_even_with_the_same_value() {
 
 #[test]
 fn disabling_a_sync_manager_in_use_drops_the_state() {
-    for (n, expected) in [
-        (0, (0x11, 0x0016)),
-        (1, (0x11, 0x0016)),
-        (2, (0x12, 0x001D)),
-        (3, (0x12, 0x001E)),
-    ] {
+    for (n, expected) in
+        [(0, (0x11, 0x0016)), (1, (0x11, 0x0016)), (2, (0x12, 0x001D)), (3, (0x12, 0x001E))]
+    {
         let mut master = started(Op);
-        master
-            .write(0, sm::address(n) + sm::ACTIVATE, &[0])
-            .unwrap();
+        master.write(0, sm::address(n) + sm::ACTIVATE, &[0]).unwrap();
         assert_eq!(al_status(&mut master), expected);
     }
 }
@@ -160,14 +140,7 @@ fn disabling_a_sync_manager_in_use_drops_the_state() {
 #[test]
 fn process_data_counts_fully_from_safe_op_and_not_at_all_below() {
     let mut master = ready(PreOp, SafeOp);
-    for (state, count) in [
-        (PreOp, 0),
-        (SafeOp, 3),
-        (Op, 3),
-        (SafeOp, 3),
-        (PreOp, 0),
-        (Init, 0),
-    ] {
+    for (state, count) in [(PreOp, 0), (SafeOp, 3), (Op, 3), (SafeOp, 3), (PreOp, 0), (Init, 0)] {
         master.request_state(0, state).unwrap();
         assert_eq!(master.cycle(), Ok(count), "{state}");
     }
@@ -177,10 +150,7 @@ fn process_data_counts_fully_from_safe_op_and_not_at_all_below() {
 fn the_mailbox_is_closed_in_init() {
     let mut master = started(PreOp);
     master.request_state(0, Init).unwrap();
-    assert!(matches!(
-        master.upload(0, 0x1000, 0),
-        Err(Error::WorkingCounter { count: 0, .. })
-    ));
+    assert!(matches!(master.upload(0, 0x1000, 0), Err(Error::WorkingCounter { count: 0, .. })));
 }
 
 #[test]
@@ -201,9 +171,7 @@ fn the_watchdog_drops_op_and_closes_the_outputs_until_acknowledged() {
 fn the_watchdog_follows_a_time_that_the_master_shortens() {
     let mut master = started(Op);
     master.cycle().unwrap();
-    master
-        .write(0, register::WATCHDOG_TIME, &20_u16.to_le_bytes())
-        .unwrap();
+    master.write(0, register::WATCHDOG_TIME, &20_u16.to_le_bytes()).unwrap();
     master.wait(2 * MILLISECOND);
     assert_eq!(al_status(&mut master), (0x14, 0x001B));
 }

@@ -23,17 +23,9 @@ pub struct Terminal {
 pub fn on_each_channel(test: impl Fn(&mut Terminal)) {
     for channel in 0..2 {
         let ends = [FarEnd::new(), FarEnd::new()];
-        let master = started_with(
-            Rs02::new().wire(ends[0].wiring(), ends[1].wiring()),
-            State::Op,
-        );
+        let master = started_with(Rs02::new().wire(ends[0].wiring(), ends[1].wiring()), State::Op);
         let far = ends[channel].clone();
-        let mut terminal = Terminal {
-            master,
-            far,
-            objects: 0x10 * channel as u16,
-            channel,
-        };
+        let mut terminal = Terminal { master, far, objects: 0x10 * channel as u16, channel };
         test(&mut terminal);
         let other = 1 - channel;
         assert_eq!(
@@ -84,9 +76,7 @@ impl Terminal {
     }
 
     pub fn configure(&mut self, subindex: u8, value: u8) {
-        self.master
-            .download(0, 0x8000 + self.objects, subindex, &[value, 0])
-            .unwrap();
+        self.master.download(0, 0x8000 + self.objects, subindex, &[value, 0]).unwrap();
     }
 
     pub fn enter(&mut self, state: State) {

@@ -22,11 +22,9 @@ impl Server {
         reply: &mut [u8],
     ) -> Result<Option<usize>, Error> {
         match Message::parse(request)? {
-            Message::Request(request) => self
-                .sdo
-                .handle(context, request, reply.len())
-                .emit(reply)
-                .map(Some),
+            Message::Request(request) => {
+                self.sdo.handle(context, request, reply.len()).emit(reply).map(Some)
+            }
             Message::Abort(..) => {
                 self.sdo.cancel();
                 Ok(None)

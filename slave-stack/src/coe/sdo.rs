@@ -19,11 +19,7 @@ struct Transfer {
 
 impl Transfer {
     fn advanced(self, bytes: usize) -> Self {
-        Self {
-            done: self.done + bytes,
-            toggle: !self.toggle,
-            ..self
-        }
+        Self { done: self.done + bytes, toggle: !self.toggle, ..self }
     }
 }
 
@@ -54,17 +50,11 @@ impl Server {
             }
             Request::UploadSegment { toggle } => {
                 let transfer = resume(open, true, toggle);
-                (
-                    open_address,
-                    transfer.map(|it| self.upload_segment(context.value, it, room)),
-                )
+                (open_address, transfer.map(|it| self.upload_segment(context.value, it, room)))
             }
             Request::DownloadSegment(segment) => {
                 let transfer = resume(open, false, segment.toggle);
-                (
-                    open_address,
-                    transfer.and_then(|it| self.download_segment(context, it, segment)),
-                )
+                (open_address, transfer.and_then(|it| self.download_segment(context, it, segment)))
             }
             Request::Unknown(address, _) => (address, Err(Abort::UNKNOWN_COMMAND)),
         };
@@ -83,13 +73,7 @@ impl Server {
             && first.len() < size
         {
             let done = first.len();
-            self.transfer = Some(Transfer {
-                address,
-                upload: true,
-                size,
-                done,
-                toggle: false,
-            });
+            self.transfer = Some(Transfer { address, upload: true, size, done, toggle: false });
         }
         Ok(Response::Upload(address, data))
     }
@@ -124,13 +108,7 @@ impl Server {
         } else {
             let done = first.len();
             context.value[..done].copy_from_slice(first);
-            self.transfer = Some(Transfer {
-                address,
-                upload: false,
-                size,
-                done,
-                toggle: false,
-            });
+            self.transfer = Some(Transfer { address, upload: false, size, done, toggle: false });
         }
         Ok(Response::Download(address))
     }
@@ -144,10 +122,7 @@ impl Server {
         let phase = context.phase();
         let after = open.advanced(segment.data.len());
         let value = &mut context.value[..open.size];
-        value
-            .get_mut(open.done..after.done)
-            .ok_or(Abort::TOO_LONG)?
-            .copy_from_slice(segment.data);
+        value.get_mut(open.done..after.done).ok_or(Abort::TOO_LONG)?.copy_from_slice(segment.data);
         if !segment.last {
             self.transfer = Some(after);
         } else if after.done < open.size {
@@ -155,50 +130,28 @@ impl Server {
         } else {
             write(context.application, phase, open.address, value)?;
         }
-        Ok(Response::DownloadSegment {
-            toggle: segment.toggle,
-        })
+        Ok(Response::DownloadSegment { toggle: segment.toggle })
     }
 }
 
 fn resume(open: Option<Transfer>, upload: bool, toggle: bool) -> Result<Transfer, Abort> {
-    let transfer = open
-        .filter(|open| open.upload == upload)
-        .ok_or(Abort::UNKNOWN_COMMAND)?;
-    if transfer.toggle == toggle {
-        Ok(transfer)
-    } else {
-        Err(Abort::TOGGLE)
-    }
+    let transfer = open.filter(|open| open.upload == upload).ok_or(Abort::UNKNOWN_COMMAND)?;
+    if transfer.toggle == toggle { Ok(transfer) } else { Err(Abort::TOGGLE) }
 }
 
 fn read(context: &mut Context<'_, impl Application>, address: Address) -> Result<usize, Abort> {
-    let Address {
-        index,
-        subindex,
-        complete,
-    } = address;
+    let Address { index, subindex, complete } = address;
     if complete {
         return Err(Abort::NO_COMPLETE_ACCESS);
     }
-    coe_od::upload(
-        context.application,
-        context.phase(),
-        index,
-        subindex,
-        context.value,
-    )
+    coe_od::upload(context.application, context.phase(), index, subindex, context.value)
 }
 
 fn writable_size(
     context: &Context<'_, impl Application>,
     address: Address,
 ) -> Result<usize, Abort> {
-    let Address {
-        index,
-        subindex,
-        complete,
-    } = address;
+    let Address { index, subindex, complete } = address;
     if complete {
         return Err(Abort::NO_COMPLETE_ACCESS);
     }

@@ -46,11 +46,7 @@ async fn each_lost_frame_is_counted_once() {
     rig.cable(move |segment, frame| {
         let cyclic = head(&frame).0 == Command::Lrw;
         cycles += u32::from(cyclic);
-        if cyclic && [20, 40, 41, 42].contains(&cycles) {
-            Vec::new()
-        } else {
-            pass(segment, frame)
-        }
+        if cyclic && [20, 40, 41, 42].contains(&cycles) { Vec::new() } else { pass(segment, frame) }
     });
     let (bus, mut channel) = rig.start(request(0, 1, FAST)).await;
     exchange(&mut channel, &far, 2, 1000).await;
@@ -68,10 +64,7 @@ async fn traffic_goes_on_when_every_answer_is_several_cycles_late() {
     });
     exchange(&mut channel, &far, 3, 1000).await;
     let stats = bus.stats();
-    assert!(
-        stats.late_frames > 200 && stats.held_cycles > 0,
-        "{stats:?}"
-    );
+    assert!(stats.late_frames > 200 && stats.held_cycles > 0, "{stats:?}");
     assert_eq!(stats.lost_frames, 0);
 }
 
@@ -86,12 +79,7 @@ async fn old_and_truncated_answers_are_passed_over() {
         // The one from 256 frames ago has the same datagram index as the fresh one.
         let same_index = history[history.len().saturating_sub(257)].clone();
         let recent = history[history.len().saturating_sub(rng.usize(1..20))].clone();
-        vec![
-            same_index,
-            reply[..rng.usize(1..reply.len())].to_vec(),
-            reply,
-            recent,
-        ]
+        vec![same_index, reply[..rng.usize(1..reply.len())].to_vec(), reply, recent]
     });
     let (bus, mut channel) = rig.start(request(0, 1, FAST)).await;
     exchange(&mut channel, &far, 4, 3000).await;
@@ -157,12 +145,7 @@ async fn a_terminal_that_fell_to_init_is_left_there_and_gets_no_stale_bytes() {
     let (mut rig, far) = Rig::with_far_end(STEPPED);
     let (bus, mut channel) = rig.start(request(0, 1, FAST)).await;
     exchange(&mut channel, &far, 9, 32).await;
-    rig.access(
-        Command::Apwr,
-        0,
-        register::AL_CONTROL,
-        &[State::Init as u8, 0],
-    );
+    rig.access(Command::Apwr, 0, register::AL_CONTROL, &[State::Init as u8, 0]);
     channel.write_all(b"late").await.unwrap();
     until(|| bus.stats().wrong_working_counters > 200).await;
     assert_eq!((rig.state(0), far.take()), (State::Init, Vec::new()));

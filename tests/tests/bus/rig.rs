@@ -59,12 +59,7 @@ impl Rig {
         for device in devices {
             segment.push(device).unwrap();
         }
-        let state = State {
-            segment,
-            cable: Box::new(pass),
-            clock,
-            origin: Instant::now(),
-        };
+        let state = State { segment, cable: Box::new(pass), clock, origin: Instant::now() };
         let state = Arc::new(Mutex::new(state));
         let (master_end, link) = Link::pair().unwrap();
         let served = Arc::clone(&state);
@@ -82,19 +77,13 @@ impl Rig {
                 }
             }
         });
-        Self {
-            state,
-            master_end: Some(master_end),
-        }
+        Self { state, master_end: Some(master_end) }
     }
 
     /// One RS02 whose first channel goes to the returned far end.
     pub fn with_far_end(clock: Clock) -> (Self, FarEnd) {
         let far = FarEnd::new();
-        (
-            Self::new(clock, [Rs02::new().wire(far.wiring(), Wiring::Loopback)]),
-            far,
-        )
+        (Self::new(clock, [Rs02::new().wire(far.wiring(), Wiring::Loopback)]), far)
     }
 
     pub fn cable(&self, cable: impl FnMut(&mut Segment, Vec<u8>) -> Vec<Vec<u8>> + Send + 'static) {
@@ -111,19 +100,9 @@ impl Rig {
     /// Reads or writes a device's registers behind the master's back.
     pub fn access(&self, command: Command, position: u16, offset: u16, data: &[u8]) -> Vec<u8> {
         let mut frame = Builder::new([0x10; 6]);
-        frame
-            .push(command, 0, position_address(position, offset), data)
-            .unwrap();
-        let reply = self
-            .segment(|segment| pass(segment, frame.as_bytes().to_vec()))
-            .remove(0);
-        Frame::new_checked(reply)
-            .unwrap()
-            .datagrams()
-            .next()
-            .unwrap()
-            .data()
-            .to_vec()
+        frame.push(command, 0, position_address(position, offset), data).unwrap();
+        let reply = self.segment(|segment| pass(segment, frame.as_bytes().to_vec())).remove(0);
+        Frame::new_checked(reply).unwrap().datagrams().next().unwrap().data().to_vec()
     }
 
     pub fn state(&self, position: u16) -> al::State {
@@ -154,11 +133,7 @@ impl Rig {
 
 /// A sound cable.
 pub fn pass(segment: &mut Segment, mut frame: Vec<u8>) -> Vec<Vec<u8>> {
-    if segment.process_frame(&mut frame) {
-        vec![frame]
-    } else {
-        Vec::new()
-    }
+    if segment.process_frame(&mut frame) { vec![frame] } else { Vec::new() }
 }
 
 /// The command and the memory offset of a frame's first datagram.
@@ -169,12 +144,7 @@ pub fn head(frame: &[u8]) -> (Command, u16) {
 }
 
 pub fn settings(line: &str) -> Settings {
-    Settings {
-        line: line.parse().unwrap(),
-        termination: false,
-        continuous: false,
-        optimise: true,
-    }
+    Settings { line: line.parse().unwrap(), termination: false, continuous: false, optimise: true }
 }
 
 pub fn request(position: u16, channel: u8, line: &str) -> ChannelRequest {
@@ -188,9 +158,7 @@ pub fn random(seed: u64, length: usize) -> Vec<u8> {
 }
 
 pub async fn patiently<T>(future: impl Future<Output = T>) -> T {
-    tokio::time::timeout(PATIENCE, future)
-        .await
-        .expect("gave up waiting")
+    tokio::time::timeout(PATIENCE, future).await.expect("gave up waiting")
 }
 
 pub async fn until(mut condition: impl FnMut() -> bool) {
@@ -224,10 +192,7 @@ pub async fn exchange(channel: &mut Channel, far: &FarEnd, seed: u64, length: us
     let before = channel.handle().stats();
     far.send(&back);
     patiently(channel.write_all(&out)).await.unwrap();
-    assert!(
-        read(channel, length).await == back,
-        "the received bytes differ"
-    );
+    assert!(read(channel, length).await == back, "the received bytes differ");
     patiently(channel.flush()).await.unwrap();
     assert!(hear(far, length).await == out, "the sent bytes differ");
     let stats = channel.handle().stats();

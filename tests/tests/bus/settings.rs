@@ -37,13 +37,8 @@ async fn an_init_clears_the_error_flags_so_that_the_next_error_is_seen() {
     for count in 1..=2 {
         far.send_error(LineError::Framing);
         until(|| handle.stats().framing_errors == count).await;
-        patiently(handle.reinitialise(handle.settings()))
-            .await
-            .unwrap();
-        assert_eq!(
-            (handle.status(), handle.stats().inits),
-            (Status::empty(), count + 1)
-        );
+        patiently(handle.reinitialise(handle.settings())).await.unwrap();
+        assert_eq!((handle.status(), handle.stats().inits), (Status::empty(), count + 1));
     }
 }
 
@@ -51,41 +46,20 @@ async fn an_init_clears_the_error_flags_so_that_the_next_error_is_seen() {
 async fn settings_that_cannot_work_are_refused_and_change_nothing() {
     let (mut rig, far) = Rig::with_far_end(STEPPED);
     let options = gateway::Options::default().with_cycle(Some(Duration::from_millis(1)));
-    let (_bus, mut channels) = gateway::Bus::start(rig.link(), options, vec![request(0, 1, FAST)])
-        .await
-        .unwrap();
+    let (_bus, mut channels) =
+        gateway::Bus::start(rig.link(), options, vec![request(0, 1, FAST)]).await.unwrap();
     let handle = channels[0].handle();
-    let error = handle
-        .reinitialise(settings("rs232 300 8N1"))
-        .await
-        .unwrap_err();
-    assert!(
-        error
-            .to_string()
-            .contains("no baud rate 300; use one of: 1200, 2400"),
-        "{error}"
-    );
-    let error = handle
-        .reinitialise(settings("rs232 230400 8N1"))
-        .await
-        .unwrap_err();
-    assert!(
-        matches!(error, Error::Cycle(_)) && error.to_string().contains("t0c1"),
-        "{error}"
-    );
+    let error = handle.reinitialise(settings("rs232 300 8N1")).await.unwrap_err();
+    assert!(error.to_string().contains("no baud rate 300; use one of: 1200, 2400"), "{error}");
+    let error = handle.reinitialise(settings("rs232 230400 8N1")).await.unwrap_err();
+    assert!(matches!(error, Error::Cycle(_)) && error.to_string().contains("t0c1"), "{error}");
     exchange(&mut channels[0], &far, 2, 100).await;
-    assert_eq!(
-        (handle.stats().inits, handle.settings()),
-        (1, settings(FAST))
-    );
+    assert_eq!((handle.stats().inits, handle.settings()), (1, settings(FAST)));
 }
 
 fn continuous() -> gateway::ChannelRequest {
     let mut request = request(0, 1, FAST);
-    request.settings = Settings {
-        continuous: true,
-        ..request.settings
-    };
+    request.settings = Settings { continuous: true, ..request.settings };
     request
 }
 
@@ -118,16 +92,10 @@ async fn the_trace_shows_the_manuals_init_and_continuous_sequences() {
     let (_bus, mut channel) = rig.start(continuous().traced()).await;
     let handle = channel.handle();
     let rows = |steps: Vec<TraceStep>| -> Vec<_> {
-        steps
-            .iter()
-            .map(|step| (step.control, step.send_length, step.status))
-            .collect()
+        steps.iter().map(|step| (step.control, step.send_length, step.status)).collect()
     };
     let init = rows(handle.take_trace());
-    assert!(
-        init.ends_with(&[(4, 0, 0), (4, 0, 4), (0, 0, 4), (0, 0, 0)]),
-        "{init:?}"
-    );
+    assert!(init.ends_with(&[(4, 0, 0), (4, 0, 4), (0, 0, 4), (0, 0, 0)]), "{init:?}");
 
     channel.write_all(&[0; 52]).await.unwrap();
     patiently(channel.flush()).await.unwrap();
@@ -139,8 +107,5 @@ async fn the_trace_shows_the_manuals_init_and_continuous_sequences() {
     .await;
     let queued = [(1, 32, 0), (1, 32, 1), (0, 20, 1), (0, 20, 0)];
     assert!(burst.starts_with(&queued), "{burst:?}");
-    assert!(
-        burst.ends_with(&[(8, 0, 0), (8, 0, 4), (0, 0, 4), (0, 0, 0)]),
-        "{burst:?}"
-    );
+    assert!(burst.ends_with(&[(8, 0, 0), (8, 0, 4), (0, 0, 4), (0, 0, 0)]), "{burst:?}");
 }

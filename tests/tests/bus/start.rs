@@ -14,10 +14,7 @@ use crate::rig::*;
 /// A coupler, and terminals with aliases 100, 7 and 7.
 fn cabinet() -> Rig {
     let terminals = [100, 7, 7].map(|alias| Rs02::new().alias(alias).into());
-    Rig::new(
-        STEPPED,
-        [Device::from(Coupler::new())].into_iter().chain(terminals),
-    )
+    Rig::new(STEPPED, [Device::from(Coupler::new())].into_iter().chain(terminals))
 }
 
 fn by_alias(alias: u16) -> ChannelRequest {
@@ -29,39 +26,17 @@ async fn a_scan_lists_the_devices_and_writes_no_mailbox_or_output() {
     let mut rig = cabinet();
     rig.cable(|segment, frame| {
         let (command, offset) = head(&frame);
-        assert!(
-            command != Command::Lrw && offset < 0x1000,
-            "{command:?} {offset:#x}"
-        );
+        assert!(command != Command::Lrw && offset < 0x1000, "{command:?} {offset:#x}");
         pass(segment, frame)
     });
     let scan = Bus::scan(rig.link(), Options::default()).await.unwrap();
     let found: Vec<_> = (scan.devices().iter())
-        .map(|device| {
-            (
-                device.position,
-                device.alias,
-                device.name.as_str(),
-                device.channels,
-            )
-        })
+        .map(|device| (device.position, device.alias, device.name.as_str(), device.channels))
         .collect();
     let rs02 = "HCQX-RS02-D4";
-    assert_eq!(
-        found,
-        [
-            (0, 0, "Coupler", 0),
-            (1, 100, rs02, 2),
-            (2, 7, rs02, 2),
-            (3, 7, rs02, 2)
-        ]
-    );
+    assert_eq!(found, [(0, 0, "Coupler", 0), (1, 100, rs02, 2), (2, 7, rs02, 2), (3, 7, rs02, 2)]);
     assert_eq!(scan.devices()[1].identity.product, 0x1404_EB82);
-    assert!(
-        scan.devices()
-            .iter()
-            .all(|device| device.state == rig.state(device.position))
-    );
+    assert!(scan.devices().iter().all(|device| device.state == rig.state(device.position)));
 
     rig.cable(pass);
     let (_bus, mut channels) = scan.start(vec![request(3, 1, FAST)]).await.unwrap();
@@ -73,18 +48,12 @@ async fn a_scan_lists_the_devices_and_writes_no_mailbox_or_output() {
 async fn only_the_requested_terminals_are_mapped_and_leave_pre_op() {
     let mut rig = cabinet();
     let (bus, channel) = rig.start(by_alias(100)).await;
-    assert_eq!(
-        (channel.handle().position(), channel.handle().channel()),
-        (1, 2)
-    );
+    assert_eq!((channel.handle().position(), channel.handle().channel()), (1, 2));
     let states = [State::PreOp, State::Op, State::PreOp, State::PreOp];
     assert_eq!([0, 1, 2, 3].map(|position| rig.state(position)), states);
     assert!(bus.devices().iter().map(|device| device.state).eq(states));
     for position in [0, 2, 3] {
-        assert_eq!(
-            rig.access(Command::Aprd, position, fmmu::address(0), &[0; 48]),
-            [0; 48]
-        );
+        assert_eq!(rig.access(Command::Aprd, position, fmmu::address(0), &[0; 48]), [0; 48]);
     }
     let walk = bus.transitions().iter().map(|transition| transition.state);
     assert!(walk.eq([State::Init, State::PreOp, State::SafeOp, State::Op]));
@@ -100,38 +69,17 @@ async fn a_request_that_fits_no_channel_is_refused_naming_the_port() {
             vec![request(4, 1, FAST)],
             r#"port "t4c1": there is no device at position 4; the wire has Coupler at position 0, HCQX-RS02-D4 at position 1 (alias 100)"#,
         ),
-        (
-            vec![by_alias(9)],
-            r#"port "scale": there is no device at alias 9"#,
-        ),
-        (
-            vec![by_alias(0)],
-            r#"port "scale": there is no device at alias 0"#,
-        ),
-        (
-            vec![by_alias(7)],
-            r#"port "scale": the devices at positions 2 and 3 both have alias 7"#,
-        ),
-        (
-            vec![request(0, 1, FAST)],
-            r#"port "t0c1": the device at position 0 is "Coupler""#,
-        ),
-        (
-            vec![request(1, 0, FAST)],
-            r#"port "t1c0": there is no channel 0"#,
-        ),
-        (
-            vec![request(1, 3, FAST)],
-            r#"port "t1c3": there is no channel 3"#,
-        ),
+        (vec![by_alias(9)], r#"port "scale": there is no device at alias 9"#),
+        (vec![by_alias(0)], r#"port "scale": there is no device at alias 0"#),
+        (vec![by_alias(7)], r#"port "scale": the devices at positions 2 and 3 both have alias 7"#),
+        (vec![request(0, 1, FAST)], r#"port "t0c1": the device at position 0 is "Coupler""#),
+        (vec![request(1, 0, FAST)], r#"port "t1c0": there is no channel 0"#),
+        (vec![request(1, 3, FAST)], r#"port "t1c3": there is no channel 3"#),
         (
             vec![request(1, 1, "rs232 9600 7N1")],
             r#"port "t1c1": the terminal has no frame 7N1; use one of: 7N2"#,
         ),
-        (
-            vec![by_alias(100), second],
-            r#"ports "scale" and "printer" both use channel 2"#,
-        ),
+        (vec![by_alias(100), second], r#"ports "scale" and "printer" both use channel 2"#),
     ] {
         let error = cabinet().try_start(requests).await.unwrap_err();
         assert!(error.to_string().starts_with(expected), "{error}");
@@ -141,20 +89,14 @@ async fn a_request_that_fits_no_channel_is_refused_naming_the_port() {
 #[tokio::test]
 async fn a_silent_wire_and_one_that_only_returns_frames_have_no_devices() {
     let (silent, _other_end) = Link::pair().unwrap();
-    assert!(matches!(
-        Bus::scan(silent, Options::default()).await,
-        Err(Error::NoDevices)
-    ));
+    assert!(matches!(Bus::scan(silent, Options::default()).await, Err(Error::NoDevices)));
 
     let mut rig = Rig::new(STEPPED, [Coupler::new()]);
     rig.cable(|_, mut frame| {
         Frame::new_checked(&mut frame).unwrap().set_returned();
         vec![frame]
     });
-    assert!(matches!(
-        rig.try_start(Vec::new()).await,
-        Err(Error::NoDevices)
-    ));
+    assert!(matches!(rig.try_start(Vec::new()).await, Err(Error::NoDevices)));
 }
 
 #[tokio::test]
@@ -163,18 +105,13 @@ async fn nothing_is_sent_on_a_wire_that_has_another_master() {
     let mut frame = Builder::new([0x03, 1, 1, 1, 1, 1]);
     frame.push(Command::Lrw, 0, 0, &[0; 4]).unwrap();
     other_end.send(frame.as_bytes()).unwrap();
-    let error = Bus::start(link, Options::default(), vec![request(0, 1, FAST)])
-        .await
-        .unwrap_err();
+    let error = Bus::start(link, Options::default(), vec![request(0, 1, FAST)]).await.unwrap_err();
     assert!(
         error
             .to_string()
             .contains("another master is sending on this wire, from 01:01:01:01:01:01")
     );
-    assert!(!matches!(
-        other_end.try_recv(&mut [0; MAX_FRAME]),
-        Ok(Some(_))
-    ));
+    assert!(!matches!(other_end.try_recv(&mut [0; MAX_FRAME]), Ok(Some(_))));
 }
 
 /// Starts with the frames that `select` picks edited on their way out.
@@ -188,10 +125,7 @@ async fn start_tampered(select: fn(u16, &[u8]) -> bool, edit: fn(&mut [u8])) -> 
         }
         pass(segment, bytes)
     });
-    rig.try_start(vec![request(0, 1, FAST)])
-        .await
-        .unwrap_err()
-        .to_string()
+    rig.try_start(vec![request(0, 1, FAST)]).await.unwrap_err().to_string()
 }
 
 #[tokio::test]
@@ -211,10 +145,7 @@ async fn a_refused_transition_gives_its_status_code_in_words() {
 async fn a_refused_setting_gives_its_entry_and_abort_code() {
     let baud_rate = |offset, data: &[u8]| offset >= 0x1000 && data[9..12] == [0x00, 0x80, 2];
     let error = start_tampered(baud_rate, |mailbox| mailbox[12] = 99).await;
-    assert!(
-        error.contains("0x8000:02, with SDO abort code 0x06090031"),
-        "{error}"
-    );
+    assert!(error.contains("0x8000:02, with SDO abort code 0x06090031"), "{error}");
 }
 
 #[tokio::test]

@@ -39,12 +39,7 @@ async fn echo_on_every_channel(terminals: u16) -> usize {
         channel.write_all(&random(seed, 300)).await.unwrap();
     }
     for (seed, channel) in (0..).zip(&mut channels) {
-        assert_eq!(
-            read(channel, 300).await,
-            random(seed, 300),
-            "{}",
-            channel.handle().name()
-        );
+        assert_eq!(read(channel, 300).await, random(seed, 300), "{}", channel.handle().name());
     }
     let (frames, stats) = (frames.load(Ordering::Relaxed), bus.stats());
     assert_eq!(stats.wrong_working_counters, 0);
@@ -81,18 +76,12 @@ async fn line_errors_are_counted_and_traffic_goes_on() {
     far.send_error(LineError::Parity);
     far.send(b"b");
     assert_eq!(read(&mut channel, 2).await, b"ab");
-    assert_eq!(
-        channel.handle().status() & Status::ERRORS,
-        Status::PARITY_ERROR
-    );
+    assert_eq!(channel.handle().status() & Status::ERRORS, Status::PARITY_ERROR);
     far.send_error(LineError::Framing);
     far.send(b"c");
     assert_eq!(read(&mut channel, 1).await, b"c");
     let stats = channel.handle().stats();
-    assert_eq!(
-        (stats.parity_errors, stats.framing_errors, stats.overruns),
-        (1, 1, 0)
-    );
+    assert_eq!((stats.parity_errors, stats.framing_errors, stats.overruns), (1, 1, 0));
 }
 
 #[tokio::test]
@@ -134,10 +123,7 @@ async fn a_stop_leaves_the_terminal_in_pre_op_and_ends_its_channels() {
     assert!(channel.flush().await.is_err());
     assert!(channel.write_all(b"x").await.is_err());
     assert_eq!(channel.read(&mut [0]).await.unwrap(), 0);
-    assert!(matches!(
-        channel.handle().reinitialise(settings(FAST)).await,
-        Err(Error::Stopped)
-    ));
+    assert!(matches!(channel.handle().reinitialise(settings(FAST)).await, Err(Error::Stopped)));
 }
 
 #[tokio::test]
@@ -147,9 +133,7 @@ async fn the_real_time_server_echoes_and_its_end_fails_the_bus() {
     segment.push(Rs02::new()).unwrap();
     let server = Server::new(link).spawn(segment).unwrap();
     let requests = vec![request(0, 2, "rs422 230400 8N1")];
-    let (bus, mut channels) = Bus::start(master_end, Options::default(), requests)
-        .await
-        .unwrap();
+    let (bus, mut channels) = Bus::start(master_end, Options::default(), requests).await.unwrap();
     channels[0].write_all(&random(4, 1000)).await.unwrap();
     assert_eq!(read(&mut channels[0], 1000).await, random(4, 1000));
 

@@ -6,15 +6,11 @@ use std::process::{Command, Output};
 use serde_json::{Value, json};
 use tests::binary;
 
-const PROGRAMS: [(&str, &str); 2] = [
-    ("ecat-gateway", "gateway.toml"),
-    ("slave-sim", "segment.toml"),
-];
+const PROGRAMS: [(&str, &str); 2] =
+    [("ecat-gateway", "gateway.toml"), ("slave-sim", "segment.toml")];
 
 fn example(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR"))
-        .join("../examples")
-        .join(name)
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../examples").join(name)
 }
 
 fn check(program: &str, file: impl AsRef<Path>) -> Command {
@@ -55,28 +51,17 @@ fn json_holds_the_settings_as_understood() {
 fn the_output_depends_on_a_files_meaning_and_not_on_its_name_or_encoding() {
     for (program, file) in PROGRAMS {
         let folder = tempfile::TempDir::with_prefix("é b").unwrap();
-        let clean = std::fs::read_to_string(example(file))
-            .unwrap()
-            .replace("/tmp/", "");
-        let saved = format!("\u{feff}{clean}")
-            .replace('\n', "\r\n")
-            .replace("100", "'0x64'");
+        let clean = std::fs::read_to_string(example(file)).unwrap().replace("/tmp/", "");
+        let saved = format!("\u{feff}{clean}").replace('\n', "\r\n").replace("100", "'0x64'");
         let saved: Vec<u8> = saved.encode_utf16().flat_map(u16::to_le_bytes).collect();
         std::fs::write(folder.path().join("clean.toml"), clean).unwrap();
         std::fs::write(folder.path().join("saved.toml"), saved).unwrap();
 
         let expected = stdout(&mut check(program, folder.path().join("clean.toml")));
-        assert_eq!(
-            stdout(check(program, "saved.toml").current_dir(&folder)),
-            expected
-        );
+        assert_eq!(stdout(check(program, "saved.toml").current_dir(&folder)), expected);
         let pty = folder.path().canonicalize().unwrap().join("ecat-");
         assert!(expected.contains(pty.to_str().unwrap()), "{expected}");
-        assert_eq!(
-            folder.path().read_dir().unwrap().count(),
-            2,
-            "no pty is made"
-        );
+        assert_eq!(folder.path().read_dir().unwrap().count(), 2, "no pty is made");
     }
 }
 
@@ -87,17 +72,10 @@ fn the_other_programs_file_or_none_is_one_message_and_exit_code_2() {
         ("slave-sim", "gateway.toml"),
         ("slave-sim", "absent.toml"),
     ] {
-        let Output {
-            status,
-            stdout,
-            stderr,
-        } = check(program, example(file)).output().unwrap();
+        let Output { status, stdout, stderr } = check(program, example(file)).output().unwrap();
         let stderr = String::from_utf8(stderr).unwrap();
         assert_eq!((status.code(), stdout.len()), (Some(2), 0));
-        assert!(
-            stderr.starts_with("error: ") && stderr.contains(file),
-            "{stderr}"
-        );
+        assert!(stderr.starts_with("error: ") && stderr.contains(file), "{stderr}");
     }
 }
 
@@ -105,19 +83,10 @@ fn the_other_programs_file_or_none_is_one_message_and_exit_code_2() {
 fn a_reader_that_left_is_no_error_but_a_full_disk_is() {
     for (program, file) in PROGRAMS {
         let (_, closed) = std::io::pipe().unwrap();
-        let output = check(program, example(file))
-            .stdout(closed)
-            .output()
-            .unwrap();
-        assert!(
-            output.status.success() && output.stderr.is_empty(),
-            "{output:?}"
-        );
+        let output = check(program, example(file)).stdout(closed).output().unwrap();
+        assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
 
-        let full = std::fs::File::options()
-            .write(true)
-            .open("/dev/full")
-            .unwrap();
+        let full = std::fs::File::options().write(true).open("/dev/full").unwrap();
         let output = check(program, example(file)).stdout(full).output().unwrap();
         assert_eq!(output.status.code(), Some(1), "{output:?}");
     }

@@ -13,9 +13,7 @@ fn an_interface_that_is_missing_down_or_loopback_is_named_with_the_remedy() {
     sandbox.ip(&format!("link set {SEGMENT_SIDE} down"));
     for program in PROGRAMS {
         let run = |interface| {
-            sandbox
-                .spawn(binary(program), ["run", "--interface", interface])
-                .exits_with(1)
+            sandbox.spawn(binary(program), ["run", "--interface", interface]).exits_with(1)
         };
         run("ecat7").says(&["no network interface \"ecat7\"", MASTER_SIDE, SEGMENT_SIDE]);
         run(SEGMENT_SIDE).says(&[&format!("ip link set {SEGMENT_SIDE} up")]);
@@ -29,13 +27,8 @@ fn without_the_capability_the_setcap_command_is_given() {
     let sandbox = Sandbox::new();
     for program in PROGRAMS {
         let path = binary(program);
-        let args = [
-            "--bounding-set=-net_raw",
-            path.to_str().unwrap(),
-            "run",
-            "--interface",
-            MASTER_SIDE,
-        ];
+        let args =
+            ["--bounding-set=-net_raw", path.to_str().unwrap(), "run", "--interface", MASTER_SIDE];
         sandbox.spawn("setpriv", args).exits_with(1).says(&[
             "no permission",
             "setcap cap_net_raw+ep",
@@ -67,15 +60,9 @@ fn the_raw_socket_capability_is_the_only_one_needed() {
 fn an_empty_wire_points_to_the_cable_and_leaves_no_pty_behind() {
     let sandbox = Sandbox::new();
     let advice = ["no EtherCAT device", "cable", "power"];
-    sandbox
-        .run_gateway(&port(1, "pty:one"))
-        .exits_with(1)
-        .says(&advice);
+    sandbox.run_gateway(&port(1, "pty:one")).exits_with(1).says(&advice);
     assert!(!sandbox.path("one").is_symlink());
-    sandbox
-        .gateway(["run", "--interface", MASTER_SIDE])
-        .exits_with(1)
-        .says(&advice);
+    sandbox.gateway(["run", "--interface", MASTER_SIDE]).exits_with(1).says(&advice);
 }
 
 #[test]
@@ -83,14 +70,8 @@ fn an_empty_wire_points_to_the_cable_and_leaves_no_pty_behind() {
 fn an_absent_serial_port_is_named() {
     let sandbox = Sandbox::new();
     let advice = ["ttyUSB7", "does not exist", "plug"];
-    sandbox
-        .run_simulator(&rs02("serial:ttyUSB7", "loopback"))
-        .exits_with(1)
-        .says(&advice);
-    sandbox
-        .run_gateway(&port(1, "serial:ttyUSB7"))
-        .exits_with(1)
-        .says(&advice);
+    sandbox.run_simulator(&rs02("serial:ttyUSB7", "loopback")).exits_with(1).says(&advice);
+    sandbox.run_gateway(&port(1, "serial:ttyUSB7")).exits_with(1).says(&advice);
 }
 
 #[test]
@@ -102,10 +83,7 @@ fn a_busy_serial_port_is_named() {
     let _owner = sandbox.run_simulator(&config).ready();
     let advice = ["uart", "in use", "close the program"];
     sandbox.run_simulator(&config).exits_with(1).says(&advice);
-    sandbox
-        .run_gateway(&port(1, "serial:uart"))
-        .exits_with(1)
-        .says(&advice);
+    sandbox.run_gateway(&port(1, "serial:uart")).exits_with(1).says(&advice);
 }
 
 #[test]
@@ -120,10 +98,7 @@ fn a_config_mistake_is_shown_with_its_line_and_the_allowed_values() {
         "230400",
     ]);
     let config = rs02("loopback", "loopback").replace("rs02", "rs03");
-    sandbox
-        .run_simulator(&config)
-        .exits_with(2)
-        .says(&["segment.toml, line 2", "rs03", "rs02"]);
+    sandbox.run_simulator(&config).exits_with(2).says(&["segment.toml, line 2", "rs03", "rs02"]);
 }
 
 #[test]
@@ -132,9 +107,6 @@ fn a_second_gateway_is_refused_and_the_first_carries_on() {
     let sandbox = Sandbox::new();
     let _simulator = sandbox.run_simulator(&rs02("loopback", "loopback")).ready();
     let _first = sandbox.run_gateway(&port(1, "pty:one")).ready();
-    sandbox
-        .run_gateway(&port(2, "pty:two"))
-        .exits_with(1)
-        .says(&["another master", MASTER_SIDE]);
+    sandbox.run_gateway(&port(2, "pty:two")).exits_with(1).says(&["another master", MASTER_SIDE]);
     sandbox.python("exchange.py", ["one"]).succeeds();
 }

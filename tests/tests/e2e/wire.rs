@@ -8,9 +8,7 @@ use crate::{port, rs02};
 #[ignore = "needs a network namespace and Python"]
 fn truncated_and_garbled_frames_are_counted_and_the_simulator_carries_on() {
     let sandbox = Sandbox::new();
-    let simulator = sandbox
-        .simulator(["run", "--interface", SEGMENT_SIDE])
-        .ready();
+    let simulator = sandbox.simulator(["run", "--interface", SEGMENT_SIDE]).ready();
     let sent = sandbox.python("bad_frames.py", [MASTER_SIDE]).succeeds();
     let count = format!(" {} malformed", sent.stdout.trim());
     assert!(simulator.stop().stderr.contains(&count), "no{count}");
@@ -39,12 +37,7 @@ fn both_programs_fail_when_their_interface_is_removed() {
     let gateway = sandbox.run_gateway(&port(1, "pty:one")).ready();
     sandbox.ip(&format!("link delete {MASTER_SIDE}"));
     for program in [simulator, gateway] {
-        assert!(
-            program
-                .exits_with(1)
-                .stderr
-                .contains("interface was removed")
-        );
+        assert!(program.exits_with(1).stderr.contains("interface was removed"));
     }
     assert!(!sandbox.path("one").is_symlink());
 }
@@ -53,48 +46,18 @@ fn both_programs_fail_when_their_interface_is_removed() {
 #[ignore = "needs a network namespace and tshark"]
 fn wireshark_dissects_the_captures_of_both_programs() {
     let sandbox = Sandbox::new();
-    let simulator = sandbox
-        .simulator([
-            "run",
-            "--interface",
-            SEGMENT_SIDE,
-            "--pcap",
-            "segment.pcapng",
-        ])
-        .ready();
-    sandbox
-        .gateway(["run", "--interface", MASTER_SIDE, "--pcap", "master.pcapng"])
-        .ready()
-        .stop();
+    let simulator =
+        sandbox.simulator(["run", "--interface", SEGMENT_SIDE, "--pcap", "segment.pcapng"]).ready();
+    sandbox.gateway(["run", "--interface", MASTER_SIDE, "--pcap", "master.pcapng"]).ready().stop();
     simulator.stop();
 
     for file in ["segment.pcapng", "master.pcapng"] {
         let frames = |filter| {
-            let args = [
-                "-r",
-                file,
-                "-Y",
-                filter,
-                "-T",
-                "fields",
-                "-e",
-                "frame.number",
-            ];
-            sandbox
-                .spawn("tshark", args)
-                .succeeds()
-                .stdout
-                .lines()
-                .count()
+            let args = ["-r", file, "-Y", filter, "-T", "fields", "-e", "frame.number"];
+            sandbox.spawn("tshark", args).succeeds().stdout.lines().count()
         };
         assert_eq!(frames("_ws.malformed || !ecat"), 0);
-        assert!(
-            frames("ecat_mailbox.coe.sdoreq") > 0,
-            "no request in {file}"
-        );
-        assert!(
-            frames("ecat_mailbox.coe.sdores") > 0,
-            "no response in {file}"
-        );
+        assert!(frames("ecat_mailbox.coe.sdoreq") > 0, "no request in {file}");
+        assert!(frames("ecat_mailbox.coe.sdores") > 0, "no response in {file}");
     }
 }

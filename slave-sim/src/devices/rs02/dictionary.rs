@@ -24,38 +24,15 @@ pub(super) const LEVELS: u16 = 0x8001;
 pub(super) const TABLE: Table = Table::new(&[
     Row::variable(0x1000, &[Entry::u32(0, "Device type").default(5001)]),
     Row::variable(0x1001, &[Entry::u8(0, "Error register")]),
-    Row::variable(
-        0x1008,
-        &[Entry::string(0, "Device name", 20, "HCQX-RS02-D4")],
-    ),
+    Row::variable(0x1008, &[Entry::string(0, "Device name", 20, "HCQX-RS02-D4")]),
     Row::variable(0x1009, &[Entry::string(0, "Hardware version", 5, "1.00")]),
     Row::variable(0x100A, &[Entry::string(0, "Software version", 5, "1.00")]),
     Row::record(RESTORE_DEFAULTS, "Restore default parameters", &[RESTORE]),
-    Row::record(
-        0x1018,
-        "Identity",
-        &standard::identity(0x0001_16C7, 0x1404_EB82, 1, 0),
-    ),
-    Row::record(
-        0x1600,
-        "COM Outputs Channel 1",
-        &mapping(0x7000, &OUTPUT_ENTRIES),
-    ),
-    Row::record(
-        0x1601,
-        "COM Outputs Channel 2",
-        &mapping(0x7010, &OUTPUT_ENTRIES),
-    ),
-    Row::record(
-        0x1A00,
-        "COM Inputs Channel 1",
-        &mapping(0x6000, &INPUT_ENTRIES),
-    ),
-    Row::record(
-        0x1A01,
-        "COM Inputs Channel 2",
-        &mapping(0x6010, &INPUT_ENTRIES),
-    ),
+    Row::record(0x1018, "Identity", &standard::identity(0x0001_16C7, 0x1404_EB82, 1, 0)),
+    Row::record(0x1600, "COM Outputs Channel 1", &mapping(0x7000, &OUTPUT_ENTRIES)),
+    Row::record(0x1601, "COM Outputs Channel 2", &mapping(0x7010, &OUTPUT_ENTRIES)),
+    Row::record(0x1A00, "COM Inputs Channel 1", &mapping(0x6000, &INPUT_ENTRIES)),
+    Row::record(0x1A01, "COM Inputs Channel 2", &mapping(0x6010, &INPUT_ENTRIES)),
     Row::record(
         0x1A02,
         "CH.1 Data Bytes In Buffer process data mapping",
@@ -67,16 +44,8 @@ pub(super) const TABLE: Table = Table::new(&[
         &mapping(0x8011, &LEVEL_ENTRIES),
     ),
     Row::array(0x1C00, "Sync manager type", &USUAL_SYNC_MANAGERS),
-    Row::array(
-        0x1C12,
-        "SyncManager 2 assignment",
-        &assignment([0x1600, 0x1601]),
-    ),
-    Row::array(
-        0x1C13,
-        "SyncManager 3 assignment",
-        &assignment([0x1A00, 0x1A01, 0x1A02, 0x1A03]),
-    ),
+    Row::array(0x1C12, "SyncManager 2 assignment", &assignment([0x1600, 0x1601])),
+    Row::array(0x1C13, "SyncManager 3 assignment", &assignment([0x1A00, 0x1A01, 0x1A02, 0x1A03])),
     Row::record(OUTPUT_SYNC, "SM output parameter", &sync_entries(0x01)),
     Row::record(INPUT_SYNC, "SM input parameter", &sync_entries(0x22)),
     Row::record(0x6000, "CH.1 Input PDOs", &INPUT_ENTRIES),
@@ -89,9 +58,8 @@ pub(super) const TABLE: Table = Table::new(&[
     Row::record(0x8011, "CH.2 Data Bytes In Buffer", &LEVEL_ENTRIES),
 ]);
 
-const RESTORE: Entry = Entry::bool(1, "Restore default parameters")
-    .access(Access::READ_WRITE)
-    .signature(b"load");
+const RESTORE: Entry =
+    Entry::bool(1, "Restore default parameters").access(Access::READ_WRITE).signature(b"load");
 
 const fn sync_entries(mode: u16) -> [Entry<'static>; 14] {
     standard::sync_parameters(mode, 4_000_000, 100_000)
@@ -118,9 +86,7 @@ const OUTPUT_ENTRIES: [Entry; 34] =
     channel_entries!(Access::OUTPUT, "Control", "Send Length", "Output Data");
 
 const fn setting(subindex: u8, name: &'static str) -> Entry<'static> {
-    let access = Access::READ_WRITE
-        .union(Access::SETTING)
-        .union(Access::BACKUP);
+    let access = Access::READ_WRITE.union(Access::SETTING).union(Access::BACKUP);
     Entry::u16(subindex, name).access(access)
 }
 
@@ -131,16 +97,10 @@ pub(super) const SETTING_ENTRIES: [Entry; 6] = [
     setting(4, "Enable Terminal Resistance").range(0, 1),
     // "Date" is the vendor's spelling.
     setting(5, "Enable Send FIFO Date Continuous").range(0, 1),
-    setting(6, "Enable Transfer Rate Optimization")
-        .range(0, 1)
-        .default(1),
+    setting(6, "Enable Transfer Rate Optimization").range(0, 1).default(1),
 ];
 
 const LEVEL_ENTRIES: [Entry; 2] = [
-    Entry::u16(1, "Data Bytes In Send Buffer")
-        .access(Access::INPUT)
-        .range(0, 1024),
-    Entry::u16(2, "Data Bytes In Receive Buffer")
-        .access(Access::INPUT)
-        .range(0, 1024),
+    Entry::u16(1, "Data Bytes In Send Buffer").access(Access::INPUT).range(0, 1024),
+    Entry::u16(2, "Data Bytes In Receive Buffer").access(Access::INPUT).range(0, 1024),
 ];

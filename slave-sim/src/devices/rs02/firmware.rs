@@ -134,10 +134,7 @@ impl Application for Firmware {
         for (n, image) in self.outputs.iter_mut().enumerate() {
             image.copy_from_slice(&outputs[RS02.channel_range(n)]);
             let stored = self.stored[n].settings();
-            let outcome = self
-                .uarts
-                .channel_mut(n)
-                .handle_outputs(self.now, image, &stored);
+            let outcome = self.uarts.channel_mut(n).handle_outputs(self.now, image, &stored);
             if let Some(length) = outcome.excess_length
                 && !std::mem::replace(&mut self.warned_of_length, true)
             {

@@ -29,10 +29,7 @@ impl Rs02 {
     /// Wires its two channels.
     #[must_use]
     pub fn wire(self, ch1: Wiring, ch2: Wiring) -> Self {
-        Self {
-            wirings: [ch1, ch2],
-            ..self
-        }
+        Self { wirings: [ch1, ch2], ..self }
     }
 }
 

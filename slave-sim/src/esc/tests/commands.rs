@@ -42,19 +42,8 @@ fn each_physical_command_has_its_effect_counter_and_adp() {
     ];
     for (command, adp, data, count, adp_back, memory) in cases {
         let mut bench = line();
-        let reply = bench
-            .frame(&[(command, station_address(adp, RAM), &[0x80])])
-            .remove(0);
-        assert_eq!(
-            reply,
-            Reply {
-                data: vec![data],
-                count,
-                adp: adp_back,
-                irq: 0
-            },
-            "{command:?}"
-        );
+        let reply = bench.frame(&[(command, station_address(adp, RAM), &[0x80])]).remove(0);
+        assert_eq!(reply, Reply { data: vec![data], count, adp: adp_back, irq: 0 }, "{command:?}");
         assert_eq!(ram(&bench), memory, "{command:?}");
     }
 }
@@ -80,20 +69,14 @@ fn a_register_write_takes_effect_when_its_frame_ends() {
 
 #[test]
 fn an_exchange_counts_its_read_and_its_write_separately() {
-    assert_eq!(
-        line().send(Aprw, position_address(0, TYPE), &[0]),
-        (vec![0x11], 1)
-    );
+    assert_eq!(line().send(Aprw, position_address(0, TYPE), &[0]), (vec![0x11], 1));
 }
 
 #[test]
 fn the_read_write_offset_moves_only_the_write_of_an_exchange() {
     let mut bench = line();
     bench.write(READ_WRITE_OFFSET, &[1, 0]);
-    assert_eq!(
-        bench.send(Aprw, position_address(0, RAM), &[9]),
-        (vec![1], 3)
-    );
+    assert_eq!(bench.send(Aprw, position_address(0, RAM), &[9]), (vec![1], 3));
     bench.write(RAM, &[5]);
     assert_eq!(bench.read(RAM, 2).0, [5, 9]);
 }
@@ -101,26 +84,17 @@ fn the_read_write_offset_moves_only_the_write_of_an_exchange() {
 #[test]
 fn a_chip_ignores_the_exchanges_that_it_lacks() {
     let features = Features::NO_LRW | Features::NO_READ_WRITE;
-    let chip = Chip {
-        features,
-        ..Chip::ET1100_WITHOUT_DC
-    };
+    let chip = Chip { features, ..Chip::ET1100_WITHOUT_DC };
     let mut bench = Bench::of([Esc::new(chip, esc().sii)]);
     bench.set_fmmu(0, fmmu::Fmmu::inputs(0, 1, RAM));
-    assert_eq!(
-        bench.send(Aprw, position_address(0, RAM), &[9]),
-        (vec![9], 0)
-    );
+    assert_eq!(bench.send(Aprw, position_address(0, RAM), &[9]), (vec![9], 0));
     assert_eq!(bench.send(Lrw, 0, &[9]), (vec![9], 0));
     assert_eq!(bench.send(Lrd, 0, &[9]), (vec![0], 1));
 }
 
 #[test]
 fn the_alias_answers_only_while_enabled() {
-    let sii = image(sii::Header {
-        alias: 100,
-        ..Default::default()
-    });
+    let sii = image(sii::Header { alias: 100, ..Default::default() });
     let mut bench = Bench::of([Esc::new(Chip::ET1100_WITHOUT_DC, sii)]);
     let by_alias = station_address(100, STATION_ALIAS);
     assert_eq!(bench.send(Fprd, by_alias, &[0; 2]).1, 0);
@@ -134,10 +108,7 @@ fn the_alias_answers_only_while_enabled() {
 fn an_access_stops_at_the_end_of_the_ram() {
     let mut bench = Bench::new(1);
     assert_eq!(bench.write(0x2FFF, &[1, 2]), 1);
-    assert_eq!(
-        bench.send(Aprd, position_address(0, 0x2FFF), &[7, 7]),
-        (vec![1, 7], 1)
-    );
+    assert_eq!(bench.send(Aprd, position_address(0, 0x2FFF), &[7, 7]), (vec![1, 7], 1));
     assert_eq!(bench.read(0x3000, 1).1, 0);
     assert_eq!(bench.read(0xFFFF, 4).1, 0);
     assert_eq!(bench.read(RAM, 0).1, 0);

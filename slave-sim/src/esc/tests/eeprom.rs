@@ -7,15 +7,9 @@ const WRITE: u16 = 0x0201;
 const RELOAD: u16 = 0x0400;
 
 fn bench_with(chip: Chip, edit: impl FnOnce(&mut Vec<u8>)) -> Bench {
-    let identity = sii::Identity {
-        vendor: 0x0403_0201,
-        product: 0x0807_0605,
-        ..Default::default()
-    };
-    let mut sii = image(sii::Header {
-        identity,
-        ..Default::default()
-    });
+    let identity =
+        sii::Identity { vendor: 0x0403_0201, product: 0x0807_0605, ..Default::default() };
+    let mut sii = image(sii::Header { identity, ..Default::default() });
     edit(&mut sii);
     Bench::of([Esc::new(chip, sii)])
 }
@@ -26,10 +20,7 @@ fn bench() -> Bench {
 
 /// Sends command, address and data in one datagram, and returns the status afterwards.
 fn command(bench: &mut Bench, control: u16, word: u32, data: &[u8]) -> u16 {
-    bench.write(
-        SII_CONTROL,
-        &[&control.to_le_bytes()[..], &word.to_le_bytes(), data].concat(),
-    );
+    bench.write(SII_CONTROL, &[&control.to_le_bytes()[..], &word.to_le_bytes(), data].concat());
     bench.peek(SII_CONTROL)
 }
 
@@ -42,13 +33,8 @@ fn a_read_uses_the_word_address_that_came_behind_its_command() {
 
 #[test]
 fn a_chip_that_reads_4_bytes_says_so() {
-    let mut bench = bench_with(
-        Chip {
-            sii_reads_8_bytes: false,
-            ..Chip::ET1100_WITHOUT_DC
-        },
-        |_| (),
-    );
+    let mut bench =
+        bench_with(Chip { sii_reads_8_bytes: false, ..Chip::ET1100_WITHOUT_DC }, |_| ());
     assert_eq!(command(&mut bench, READ | 0x40, 8, &[]), 0);
     assert_eq!(bench.read(SII_DATA, 8).0, [1, 2, 3, 4, 0, 0, 0, 0]);
 }
@@ -94,20 +80,11 @@ fn a_new_alias_needs_its_crc_and_a_power_cycle() {
 #[test]
 fn a_bad_crc_closes_the_ram_and_the_pdi_until_it_is_repaired() {
     let mut bench = bench_with(Chip::ET1100_WITHOUT_DC, |sii| sii[14] = 0);
-    assert_eq!(
-        [SII_CONTROL, DL_STATUS].map(|register| bench.peek(register)),
-        [0x1840, 0x5612]
-    );
-    assert_eq!(
-        (bench.write(PROCESS_RAM, &[1]), bench.pdi_read(TYPE, 1)),
-        (0, vec![0])
-    );
+    assert_eq!([SII_CONTROL, DL_STATUS].map(|register| bench.peek(register)), [0x1840, 0x5612]);
+    assert_eq!((bench.write(PROCESS_RAM, &[1]), bench.pdi_read(TYPE, 1)), (0, vec![0]));
     command(&mut bench, WRITE, 7, &[0x30, 0]);
     command(&mut bench, RELOAD, 0, &[]);
-    assert_eq!(
-        (bench.write(PROCESS_RAM, &[1]), bench.pdi_read(TYPE, 1)),
-        (1, vec![0x11])
-    );
+    assert_eq!((bench.write(PROCESS_RAM, &[1]), bench.pdi_read(TYPE, 1)), (1, vec![0x11]));
 }
 
 #[test]

@@ -9,30 +9,19 @@ const INPUTS: u16 = 0x1200;
 fn mapped(fmmus: &[Fmmu]) -> Bench {
     let mut bench = Bench::new(1);
     bench.pdi().write(INPUTS, &[0xA1, 0xA2, 0xA3, 0xA4]);
-    (0..)
-        .zip(fmmus)
-        .for_each(|(n, &fmmu)| bench.set_fmmu(n, fmmu));
+    (0..).zip(fmmus).for_each(|(n, &fmmu)| bench.set_fmmu(n, fmmu));
     bench
 }
 
 #[test]
 fn each_direction_counts_once_however_many_fmmus_it_has() {
-    let outputs = [
-        Fmmu::outputs(0, 1, OUTPUTS),
-        Fmmu::outputs(1, 1, OUTPUTS + 1),
-    ];
+    let outputs = [Fmmu::outputs(0, 1, OUTPUTS), Fmmu::outputs(1, 1, OUTPUTS + 1)];
     let inputs = [Fmmu::inputs(2, 1, INPUTS), Fmmu::inputs(3, 1, INPUTS + 1)];
     let counts = |fmmus: &[Fmmu]| [Lrd, Lwr, Lrw].map(|c| mapped(fmmus).send(c, 0, &[0; 4]).1);
     assert_eq!(counts(&inputs), [1, 0, 1]);
     assert_eq!(counts(&outputs), [0, 1, 2]);
     assert_eq!(counts(&[outputs, inputs].concat()), [1, 1, 3]);
-    assert_eq!(
-        counts(&[Fmmu {
-            active: false,
-            ..inputs[0]
-        }]),
-        [0, 0, 0]
-    );
+    assert_eq!(counts(&[Fmmu { active: false, ..inputs[0] }]), [0, 0, 0]);
 }
 
 #[test]
@@ -53,28 +42,18 @@ fn inputs_and_outputs_may_share_logical_addresses() {
 
 #[test]
 fn an_fmmu_of_both_directions_exchanges() {
-    let mut bench = mapped(&[Fmmu {
-        write: true,
-        ..Fmmu::inputs(0, 1, INPUTS)
-    }]);
+    let mut bench = mapped(&[Fmmu { write: true, ..Fmmu::inputs(0, 1, INPUTS) }]);
     assert_eq!(bench.send(Lrw, 0, &[1]), (vec![0xA1], 3));
     assert_eq!(bench.pdi_read(INPUTS, 1), [1]);
 }
 
 #[test]
 fn only_mapped_bits_are_replaced_or_stored() {
-    let bits = |fmmu| Fmmu {
-        logical_start_bit: 6,
-        logical_stop_bit: 1,
-        physical_start_bit: 5,
-        ..fmmu
-    };
+    let bits =
+        |fmmu| Fmmu { logical_start_bit: 6, logical_stop_bit: 1, physical_start_bit: 5, ..fmmu };
     // The four bits from bit 5 of A1 A2 are 1, 0, 1, 0.
     let mut bench = mapped(&[bits(Fmmu::inputs(0, 2, INPUTS))]);
-    assert_eq!(
-        bench.send(Lrd, 0, &[0xFF; 2]),
-        (vec![0b0111_1111, 0b1111_1101], 1)
-    );
+    assert_eq!(bench.send(Lrd, 0, &[0xFF; 2]), (vec![0b0111_1111, 0b1111_1101], 1));
     assert_eq!(bench.send(Lrd, 1, &[0]), (vec![0b01], 1));
 
     let mut bench = mapped(&[bits(Fmmu::outputs(0, 2, INPUTS))]);
@@ -84,11 +63,7 @@ fn only_mapped_bits_are_replaced_or_stored() {
 
 #[test]
 fn the_mailbox_full_bit_can_be_mapped() {
-    let full = Fmmu {
-        logical_stop_bit: 0,
-        physical_start_bit: 3,
-        ..Fmmu::inputs(0, 1, 0x080D)
-    };
+    let full = Fmmu { logical_stop_bit: 0, physical_start_bit: 3, ..Fmmu::inputs(0, 1, 0x080D) };
     let mut bench = mapped(&[full]);
     bench.set_sm(1, 0x1080, 2, sm::Control::MAILBOX_IN);
     assert_eq!(bench.send(Lrd, 0, &[0xF1]), (vec![0xF0], 1));
@@ -108,10 +83,7 @@ fn mapped_accesses_obey_the_sync_managers() {
 
 #[test]
 fn mappings_do_not_wrap_at_the_end_of_either_address_space() {
-    let mut bench = mapped(&[
-        Fmmu::inputs(u32::MAX, 4, INPUTS),
-        Fmmu::inputs(8, 4, 0xFFFF),
-    ]);
+    let mut bench = mapped(&[Fmmu::inputs(u32::MAX, 4, INPUTS), Fmmu::inputs(8, 4, 0xFFFF)]);
     assert_eq!(bench.send(Lrd, u32::MAX, &[0]), (vec![0xA1], 1));
     assert_eq!(bench.send(Lrd, 0, &[0; 12]).1, 0);
 }

@@ -82,8 +82,7 @@ impl Bench {
     }
 
     pub fn write_to(&mut self, position: u16, offset: u16, data: &[u8]) -> u16 {
-        self.send(Command::Apwr, position_address(position, offset), data)
-            .1
+        self.send(Command::Apwr, position_address(position, offset), data).1
     }
 
     pub fn set_sm(&mut self, n: u8, start: u16, length: u16, control: sm::Control) {

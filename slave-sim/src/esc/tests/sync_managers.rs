@@ -40,10 +40,7 @@ fn the_send_mailbox_shows_the_status_bytes_of_a_real_chip() {
     assert_eq!((status(&bench, 1), bench.read(IN, 8).1), (0x80, 0));
     bench.pdi().write(IN + 7, &[7]);
     bench.pdi().write(IN, &[9; 8]);
-    assert_eq!(
-        (status(&bench, 1), bench.read(IN, 8)),
-        (0x09, (vec![7; 8], 1))
-    );
+    assert_eq!((status(&bench, 1), bench.read(IN, 8)), (0x09, (vec![7; 8], 1)));
     assert_eq!((status(&bench, 1), bench.read(IN, 8).1), (0x02, 0));
     assert!(bench.has_event(AlEvent::SM1));
 }
@@ -78,10 +75,7 @@ fn one_datagram_may_span_plain_ram_and_a_sync_manager() {
     let mut bench = bench();
     bench.pdi().write(IN - 1, &[5; 10]);
     assert_eq!(bench.read(IN - 1, 10), (vec![5; 10], 1));
-    assert_eq!(
-        bench.read(IN - 1, 10),
-        (vec![5, 0, 0, 0, 0, 0, 0, 0, 0, 5], 1)
-    );
+    assert_eq!(bench.read(IN - 1, 10), (vec![5, 0, 0, 0, 0, 0, 0, 0, 0, 5], 1));
 }
 
 #[test]
@@ -122,25 +116,12 @@ fn an_enabled_sync_manager_keeps_its_settings_until_it_is_disabled() {
     let mut bench = bench();
     bench.write(OUT, &[1; 8]);
     bench.set_sm(0, 0x1400, 64, Control::INPUTS);
-    assert_eq!(
-        bench.read(sm::address(0), 8).0,
-        [0, 0x10, 8, 0, 0x26, 0x09, 1, 0]
-    );
+    assert_eq!(bench.read(sm::address(0), 8).0, [0, 0x10, 8, 0, 0x26, 0x09, 1, 0]);
     bench.write(sm::address(0), &[0; 8]);
-    assert_eq!(
-        bench.read(sm::address(0), 8).0,
-        [0, 0x10, 8, 0, 0x26, 0x30, 0, 0]
-    );
-    assert_eq!(
-        bench.read(OUT + 1, 2),
-        (vec![1; 2], 1),
-        "a disabled area is plain RAM"
-    );
+    assert_eq!(bench.read(sm::address(0), 8).0, [0, 0x10, 8, 0, 0x26, 0x30, 0, 0]);
+    assert_eq!(bench.read(OUT + 1, 2), (vec![1; 2], 1), "a disabled area is plain RAM");
     bench.set_sm(0, 0x1400, 64, Control::MAILBOX_OUT);
-    assert_eq!(
-        bench.read(sm::address(0), 8).0,
-        [0, 0x14, 64, 0, 0x26, 0, 1, 0]
-    );
+    assert_eq!(bench.read(sm::address(0), 8).0, [0, 0x14, 64, 0, 0x26, 0, 1, 0]);
 }
 
 #[test]
@@ -149,10 +130,7 @@ fn the_firmware_empties_and_locks_a_sync_manager_by_deactivating_it() {
     let pdi_control = sm::address(0) + sm::PDI_CONTROL;
     bench.write(OUT, &[1; 8]);
     bench.pdi().write(pdi_control, &[1]);
-    assert_eq!(
-        (status(&bench, 0), bench.has_event(AlEvent::SM0)),
-        (0, false)
-    );
+    assert_eq!((status(&bench, 0), bench.has_event(AlEvent::SM0)), (0, false));
     bench.set_sm(0, OUT, 8, Control::MAILBOX_OUT);
     assert_eq!(bench.write(OUT, &[1; 8]), 0, "the master cannot undo it");
     bench.pdi().write(pdi_control, &[0]);
@@ -190,9 +168,6 @@ fn a_sync_manager_on_registers_has_one_buffer() {
     let mut bench = Bench::new(1);
     bench.set_sm(0, 0x0F00, 1, Control::from_bits_retain(0x44));
     for value in 1..5 {
-        assert_eq!(
-            (bench.write(0x0F00, &[value]), bench.peek(0x0F00)),
-            (1, value.into())
-        );
+        assert_eq!((bench.write(0x0F00, &[value]), bench.peek(0x0F00)), (1, value.into()));
     }
 }

@@ -31,9 +31,7 @@ async fn until(mut condition: impl FnMut() -> bool) {
 
 async fn connected() -> (EndpointPeer, TcpStream) {
     let peer = open("listen:0").await;
-    let client = TcpStream::connect(peer.local_addr().unwrap())
-        .await
-        .unwrap();
+    let client = TcpStream::connect(peer.local_addr().unwrap()).await.unwrap();
     until(|| peer.monitor.port_stats().connected).await;
     (peer, client)
 }
@@ -53,19 +51,14 @@ async fn waiting_bytes_leave_at_exactly_the_line_rate() {
         taken.extend(std::iter::from_fn(|| peer.poll_transmit(now)));
     }
     let ends = (1..).map(|count| line("rs232 230400 8N1").character_times(count));
-    assert_eq!(
-        taken,
-        ends.zip(sent.into_iter().map(Ok)).collect::<Vec<_>>()
-    );
+    assert_eq!(taken, ends.zip(sent.into_iter().map(Ok)).collect::<Vec<_>>());
 }
 
 #[tokio::test]
 async fn what_a_client_cannot_take_is_counted_and_the_rest_arrives() {
     let (mut peer, mut client) = connected().await;
     // The port's task cannot run meanwhile, as if its client were stuck.
-    let sent: Vec<u8> = (0..BACKLOG + 100)
-        .map(|index| (index % 251) as u8)
-        .collect();
+    let sent: Vec<u8> = (0..BACKLOG + 100).map(|index| (index % 251) as u8).collect();
     sent.iter().for_each(|&byte| peer.hear(0, byte));
     peer.exchange(0);
     let mut received = vec![0; BACKLOG];
@@ -101,10 +94,7 @@ async fn a_serial_port_changes_its_settings_between_earlier_and_later_bytes() {
     peer.exchange(2 * MS);
     until(|| far.pipe.available() == 1).await;
     assert_eq!(baud(), 230_400);
-    assert_eq!(
-        (peer.heard.len(), peer.deadline()),
-        (1, Some(2 * MS + HANDOVER))
-    );
+    assert_eq!((peer.heard.len(), peer.deadline()), (1, Some(2 * MS + HANDOVER)));
     peer.exchange(2 * MS + HANDOVER);
     until(|| far.pipe.available() == 2).await;
     assert_eq!(baud(), 1200);
@@ -136,8 +126,5 @@ async fn a_real_uart_is_read_a_little_faster() {
     peer.kind = Kind::Uart;
     peer.configure(0, line("rs232 9600 8N1"));
     peer.pacer.extend(0, [Ok(0)]);
-    assert_eq!(
-        peer.deadline(),
-        Some(line("rs232 9888 8N1").character_time())
-    );
+    assert_eq!(peer.deadline(), Some(line("rs232 9888 8N1").character_time()));
 }
