@@ -3,9 +3,10 @@
 //! - For a thread with a deadline: [`Link`] carries Ethernet frames, [`Capture`] records them,
 //!   and a [`pipe`] exchanges bytes with async code. None of them blocks or allocates per frame.
 //! - For async code: an [`Endpoint`] names a pty, a serial port or a TCP address, and a [`Port`]
-//!   opens it and bridges it to a byte stream.
+//!   opens it and bridges it to a byte stream. A [`control`] socket takes requests as JSON.
 
 pub mod config;
+pub mod control;
 pub mod program;
 
 mod capture;

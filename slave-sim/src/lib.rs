@@ -6,9 +6,11 @@
 
 pub mod chain;
 pub mod config;
+pub mod control;
 mod device;
 pub mod devices;
 pub mod esc;
+pub mod faults;
 pub mod line;
 pub mod script;
 mod segment;

@@ -2,6 +2,7 @@
 
 mod commands {
     pub mod check;
+    pub mod ctl;
     pub mod run;
 }
 
@@ -9,13 +10,14 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use commands::{check, run};
+use commands::{check, ctl, run};
 
 /// Simulates an EtherCAT segment with serial terminals, for any master to talk to.
 #[derive(Parser)]
 #[command(name = "slave-sim", version)]
 enum Command {
     Run(run::Args),
+    Ctl(ctl::Args),
     Check(check::Args),
 }
 
@@ -24,6 +26,7 @@ fn main() -> ExitCode {
     host_io::program::main(async {
         match command {
             Command::Run(args) => run::run(args).await,
+            Command::Ctl(args) => ctl::run(args).await,
             Command::Check(args) => check::run(&args),
         }
     })

@@ -1,10 +1,13 @@
 //! Devices in a line, and the clock that they share.
 
+use serde::{Deserialize, Serialize};
 use serial_engine::Nanos;
 
 use crate::chain::{Chain, FrameFault};
 use crate::device::Firmware;
 use crate::esc::Esc;
+use crate::faults::{FrameLoss, Ways};
+use crate::script::Way;
 use crate::{Device, Model};
 
 const NEVER: Nanos = Nanos::MAX;
@@ -16,7 +19,7 @@ const NEVER: Nanos = Nanos::MAX;
 pub struct SegmentFull;
 
 /// What has become of the frames that reached a segment.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Counters {
     /// EtherCAT frames that passed through the devices.
@@ -25,6 +28,10 @@ pub struct Counters {
     pub malformed: u64,
     /// Frames of other protocols.
     pub foreign: u64,
+    /// Frames that [`Segment::drop_frames`] kept from the devices.
+    pub dropped_out: u64,
+    /// Replies that [`Segment::drop_frames`] kept from the master. They count as `frames` too.
+    pub dropped_back: u64,
 }
 
 /// Devices in wire order. It does no I/O and reads no clock: the caller brings frames and the
@@ -43,6 +50,7 @@ pub struct Segment {
     unsettled: bool,
     now: Nanos,
     counters: Counters,
+    loss: FrameLoss,
 }
 
 impl Segment {
@@ -91,6 +99,11 @@ impl Segment {
     /// the frame comes back.
     pub fn process_frame(&mut self, frame: &mut [u8]) -> bool {
         self.settle();
+        let lost = self.loss.judge(frame);
+        if lost == Some(Way::Out) {
+            self.counters.dropped_out += 1;
+            return false;
+        }
         self.unsettled = true;
         let result = self.chain.process_frame(self.now, frame);
         match result {
@@ -99,7 +112,26 @@ impl Segment {
             Err(FrameFault::Damaged(_)) => self.counters.malformed += 1,
             Err(FrameFault::Lost) => {}
         }
+        if result.is_ok() && lost == Some(Way::Back) {
+            self.counters.dropped_back += 1;
+            return false;
+        }
         result.is_ok()
+    }
+
+    /// Loses one EtherCAT frame in `every`, counting from now; 0 ends the loss. A frame that is
+    /// lost on the way back has had its effect on the devices.
+    pub fn drop_frames(&mut self, every: u32, ways: Ways) {
+        self.loss = FrameLoss::new(every, ways);
+    }
+
+    pub(crate) fn frame_loss(&self) -> FrameLoss {
+        self.loss
+    }
+
+    pub(crate) fn device(&self, position: usize) -> Option<(&Esc, Option<&dyn Firmware>)> {
+        let firmware = self.firmware.get(position)?.as_deref();
+        Some((self.chain.esc(position), firmware))
     }
 
     /// Moves the clock without running what falls due, so that a frame can be dated exactly and

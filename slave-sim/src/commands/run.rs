@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use ecat_wire::frame::ETHERTYPE;
+use host_io::control::Listener;
 use host_io::{Capture, Link, LinkError, program};
 use slave_sim::config::Config;
 use slave_sim::serve::{Server, ServerHandle};
@@ -20,6 +21,9 @@ pub struct Args {
     /// Record the frames of both directions, for Wireshark
     #[arg(long, value_name = "FILE")]
     pcap: Option<PathBuf>,
+    /// Serve `slave-sim ctl` on this Unix socket
+    #[arg(long, value_name = "SOCK")]
+    control: Option<PathBuf>,
     /// Spend a whole core to answer frames sooner
     #[arg(long)]
     busy_poll: bool,
@@ -30,6 +34,10 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let config = args.config.map(Config::load).transpose()?.unwrap_or_default();
 
     let server = Server::new(Link::open(&args.interface, ETHERTYPE)?).busy_poll(args.busy_poll);
+    let control = match args.control {
+        Some(path) => Some(Listener::bind(path).await?),
+        None => None,
+    };
     let segment = config.build(&server).await?;
     // Last, so that a start that fails leaves an earlier capture alone.
     let capture = args.pcap.map(Capture::create).transpose()?;
@@ -41,6 +49,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     tokio::select! {
         () = stop => {}
         () = ended(&server) => {}
+        Some(never) = async { Some(server.serve_control(control?).await) } => match never {},
     }
 
     let link = server.link_counters()?;

@@ -20,6 +20,9 @@ pub enum ServeError {
     /// The thread has panicked, and the segment is gone.
     #[error("the simulator's thread has panicked")]
     Panicked,
+    /// The thread has ended, so the request was not carried out.
+    #[error("the simulator has stopped")]
+    Stopped,
     /// The capture is incomplete.
     #[error(transparent)]
     Capture(#[from] CaptureError),
@@ -94,7 +97,7 @@ impl Server {
 /// A running [`Server`]. Dropping it stops the server.
 #[derive(Debug)]
 pub struct ServerHandle {
-    mailbox: Mailbox,
+    pub(super) mailbox: Mailbox,
     thread: Option<JoinHandle<Result<Segment, CaptureError>>>,
 }
 
@@ -148,14 +151,14 @@ impl Drop for ServerHandle {
 
 /// The way to the thread. It holds at most one job for each waiting caller and each [`Bell`].
 #[derive(Clone, Debug)]
-struct Mailbox {
+pub(super) struct Mailbox {
     jobs: mpsc::Sender<Job>,
     link: LinkWaker,
 }
 
 impl Mailbox {
     /// If the thread has ended, the job is dropped.
-    fn post(&self, job: impl FnOnce(&mut Worker) + Send + 'static) {
+    pub fn post(&self, job: impl FnOnce(&mut Worker) + Send + 'static) {
         if self.jobs.send(Box::new(job)).is_ok() {
             self.link.wake();
         }

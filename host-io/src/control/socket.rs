@@ -1,0 +1,96 @@
+//! The socket's file: making it, replacing a stale one, and removing it.
+
+use std::fs::{self, File, Metadata, Permissions, TryLockError};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use socket2::{Domain, SockAddr, Socket, Type};
+use tokio::net::UnixListener;
+
+use super::{Error, check_path};
+
+/// A control socket that only its owner can use. Dropping it removes the file.
+#[derive(Debug)]
+pub struct Listener {
+    // First, so that the file goes while the socket is live, and nobody can have replaced it.
+    _file: SocketFile,
+    pub(super) socket: UnixListener,
+}
+
+impl Listener {
+    /// Makes the socket. Clients can connect at once, and wait for [`serve`](Self::serve).
+    ///
+    /// A socket of this user that nobody listens on is replaced. Anything else is left alone.
+    pub async fn bind(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        check_path(path)?;
+        let failed = |source| Error::Io { path: path.into(), source };
+        let _turn = lock_folder(path).await;
+        if let Ok(found) = path.symlink_metadata() {
+            if !found.file_type().is_socket() || found.uid() != rustix::process::geteuid().as_raw()
+            {
+                return Err(Error::Occupied(path.into()));
+            }
+            if !is_stale(path).map_err(failed)? {
+                return Err(Error::InUse(path.into()));
+            }
+            fs::remove_file(path).map_err(failed)?;
+        }
+        Self::create(path).map_err(failed)
+    }
+
+    fn create(path: &Path) -> io::Result<Self> {
+        let socket = new_socket()?;
+        socket.bind(&SockAddr::unix(path)?)?;
+        let file = SocketFile { path: path.into(), id: id(&path.symlink_metadata()?) };
+        // Nobody can connect before `listen`, so the umask opens no window.
+        fs::set_permissions(path, Permissions::from_mode(0o600))?;
+        socket.listen(1024)?;
+        Ok(Self { _file: file, socket: UnixListener::from_std(socket.into())? })
+    }
+}
+
+fn new_socket() -> io::Result<Socket> {
+    Socket::new(Domain::UNIX, Type::STREAM.nonblocking(), None)
+}
+
+/// Only a refusal proves it: a full queue or another type of socket belongs to a live program.
+fn is_stale(path: &Path) -> io::Result<bool> {
+    let outcome = new_socket()?.connect(&SockAddr::unix(path)?);
+    Ok(outcome.is_err_and(|error| error.kind() == ErrorKind::ConnectionRefused))
+}
+
+/// Keeps programs that start together from taking each other's new socket for a stale one. A
+/// folder that cannot be locked within a second is used without the lock.
+async fn lock_folder(path: &Path) -> Option<File> {
+    let folder = File::open(Path::new(".").join(path.parent()?).join(".")).ok()?;
+    for _ in 0..100 {
+        match folder.try_lock() {
+            Err(TryLockError::WouldBlock) => tokio::time::sleep(Duration::from_millis(10)).await,
+            outcome => return outcome.ok().map(|()| folder),
+        }
+    }
+    None
+}
+
+#[derive(Debug)]
+struct SocketFile {
+    path: PathBuf,
+    id: (u64, u64),
+}
+
+fn id(file: &Metadata) -> (u64, u64) {
+    (file.dev(), file.ino())
+}
+
+impl Drop for SocketFile {
+    fn drop(&mut self) {
+        if self.path.symlink_metadata().is_ok_and(|found| id(&found) == self.id)
+            && let Err(error) = fs::remove_file(&self.path)
+        {
+            tracing::warn!("cannot remove the control socket {:?}: {error}", self.path);
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! The state of a segment, read without side effects.
+
+use ecat_wire::{al, register, sii};
+use serde::{Deserialize, Serialize};
+
+use crate::faults::Ways;
+use crate::{Counters, Segment};
+
+/// A segment's counters and devices.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Status {
+    /// What has become of the frames so far.
+    #[serde(flatten)]
+    pub counters: Counters,
+    /// The loss that is being injected.
+    pub drop_frames: Option<FrameLoss>,
+    /// In wire order.
+    pub devices: Vec<DeviceStatus>,
+}
+
+/// The arguments of the last [`Segment::drop_frames`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FrameLoss {
+    /// One frame in this many is lost.
+    pub every: u32,
+    /// Where it is lost.
+    pub way: Ways,
+}
+
+/// One device.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct DeviceStatus {
+    /// Its place on the wire, from 0.
+    pub position: usize,
+    /// The order number in its EEPROM.
+    pub name: String,
+    /// The identity in its EEPROM.
+    pub identity: Identity,
+    /// The station alias in force; 0 is none.
+    pub alias: u16,
+    /// The AL state in words, such as `Safe-Op`.
+    pub state: String,
+    /// Whether an error waits to be acknowledged.
+    pub error: bool,
+    /// The AL status code.
+    pub error_code: u16,
+    /// What the code means.
+    pub error_text: String,
+    /// `None` for a device without firmware.
+    pub mailbox: Option<MailboxStatus>,
+}
+
+/// What a master tells devices apart by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Identity {
+    /// The vendor ID.
+    pub vendor: u32,
+    /// The product code.
+    pub product: u32,
+    /// The revision number.
+    pub revision: u32,
+    /// The serial number.
+    pub serial: u32,
+}
+
+/// How often a master has had to recover from a lost mailbox frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct MailboxStatus {
+    /// Requests to give the last message again.
+    pub repeats: u64,
+    /// Requests that came a second time, and were not carried out again.
+    pub duplicates: u64,
+}
+
+impl Segment {
+    /// The counters, and the state of every device. No master can tell that it was read.
+    pub fn status(&self) -> Status {
+        let devices = (0..self.len()).filter_map(|position| self.device_status(position));
+        Status { devices: devices.collect(), ..self.status_without_devices() }
+    }
+
+    pub(crate) fn status_without_devices(&self) -> Status {
+        let loss = self.frame_loss();
+        Status {
+            counters: self.counters(),
+            drop_frames: (loss.every != 0)
+                .then_some(FrameLoss { every: loss.every, way: loss.ways }),
+            devices: Vec::new(),
+        }
+    }
+
+    /// The state of the device at `position`, if there is one.
+    pub fn device_status(&self, position: usize) -> Option<DeviceStatus> {
+        let (esc, _firmware) = self.device(position)?;
+        let image = sii::Image::new(esc.sii());
+        let name = image.general().and_then(|general| image.string(general.order));
+        let sii::Identity { vendor, product, revision, serial } = image.header().identity;
+        let status = al::Status(esc.peek(register::AL_STATUS));
+        // While the device shows its ID, the register holds that instead of a code.
+        let code = if status.id_loaded() { 0 } else { esc.peek(register::AL_STATUS_CODE) };
+        Some(DeviceStatus {
+            position,
+            name: String::from_utf8_lossy(name.unwrap_or_default()).into(),
+            identity: Identity { vendor, product, revision, serial },
+            alias: esc.peek(register::STATION_ALIAS),
+            state: status.state().map_or("unknown", al::State::name).into(),
+            error: status.error(),
+            error_code: code,
+            error_text: al::StatusCode(code).meaning().unwrap_or("an unknown code").into(),
+            mailbox: None,
+        })
+    }
+}
