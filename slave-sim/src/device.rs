@@ -3,15 +3,23 @@
 use std::any::Any;
 use std::fmt;
 
-use ecat_wire::sii;
+use coe_od::{Value, standard};
+use ecat_wire::al::State;
+use ecat_wire::coe::Emergency;
+use ecat_wire::{register, sii};
 use serial_engine::Nanos;
 use slave_stack::{Application, Description, Slave};
 
 use crate::esc::{Chip, Esc};
+use crate::status::Status;
+
+/// The bit of DL status that shows a link on port 0.
+const INCOMING_LINK: u16 = 1 << 4;
 
 /// A device built on `slave-stack`, with whatever hardware it has beside its EtherCAT chip.
 ///
-/// Like real firmware, it sees nothing of a frame but what the stack reads from the chip.
+/// Like real firmware, it sees nothing of a frame but what the stack reads from the chip. The
+/// one exception is [`outputs_overwritten`](Self::outputs_overwritten).
 pub trait Model: Application + Send + Any {
     /// Its memory layout and abilities.
     fn description(&self) -> Description;
@@ -23,6 +31,21 @@ pub trait Model: Application + Send + Any {
     fn deadline(&self) -> Option<Nanos> {
         None
     }
+
+    /// In Op, the master has replaced `count` images of the outputs before the stack read them.
+    /// Called before the image that replaced them is applied.
+    ///
+    /// A chip gives firmware no such count, so this comes from the simulator and not through `Pdi`.
+    fn outputs_overwritten(&mut self, _count: u32) {}
+
+    /// The next emergency that it wants to send. Asked after each poll of the stack, until `None`.
+    /// One that the stack cannot take, as in Init or with its queue full, is logged and dropped.
+    fn take_emergency(&mut self) -> Option<Emergency> {
+        None
+    }
+
+    /// Adds its lamps, channels and firmware to `status`, whose name and link are filled in.
+    fn report(&self, _now: Nanos, _status: &mut Status) {}
 }
 
 /// A device, ready to be put into a [`Segment`](crate::Segment).
@@ -78,6 +101,8 @@ pub(crate) trait Firmware: Send {
     fn run(&mut self, esc: &mut Esc, now: Nanos) -> Option<Nanos>;
 
     fn model(&mut self) -> &mut dyn Any;
+
+    fn status(&self, esc: &Esc, now: Nanos) -> Status;
 }
 
 struct Running<M> {
@@ -93,11 +118,28 @@ impl<M: Model> Firmware for Running<M> {
             Slave::new(description, vec![0; description.memory_size()].into(), esc)
         });
         self.model.advance(now);
+        // Below Op the stack reads no outputs, so it misses none.
+        let overwritten = esc.take_overwritten();
+        if overwritten > 0 && slave.state() == State::Op {
+            self.model.outputs_overwritten(overwritten);
+        }
         slave.poll(esc, &mut self.model);
         self.model.deadline()
     }
 
     fn model(&mut self) -> &mut dyn Any {
         &mut self.model
+    }
+
+    fn status(&self, esc: &Esc, now: Nanos) -> Status {
+        let link = esc.peek(register::DL_STATUS) & INCOMING_LINK != 0;
+        let mut status = Status { link, ..Status::default() };
+        if self.model.entry(standard::DEVICE_NAME, 0).is_some()
+            && let Ok(Value::Bytes(name)) = self.model.load(standard::DEVICE_NAME, 0)
+        {
+            status.name = String::from_utf8_lossy(name).trim_end_matches('\0').into();
+        }
+        self.model.report(now, &mut status);
+        status
     }
 }

@@ -15,6 +15,7 @@ pub mod line;
 pub mod script;
 mod segment;
 pub mod serve;
+pub mod status;
 
 pub use device::{Device, Model};
 pub use segment::{Counters, Segment, SegmentFull};

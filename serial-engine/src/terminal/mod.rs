@@ -202,6 +202,11 @@ impl Channel {
         self.transmitter.sending()
     }
 
+    /// Whether characters are arriving: the line has not fallen idle by `now`.
+    pub fn is_receiving(&self, now: Nanos) -> bool {
+        self.idle_at.is_some_and(|idle_at| idle_at > now)
+    }
+
     /// Offers the bytes that wait, if the line has fallen idle by `now`.
     pub fn handle_timeout(&mut self, now: Nanos) {
         if self.idle_at.take_if(|idle_at| *idle_at <= now).is_some() {

@@ -49,6 +49,8 @@ pub struct Esc {
     buffers: [sync_manager::Buffers; Chip::MAX_UNITS as usize],
     /// A bit for each SyncManager whose changed activate byte the firmware has yet to read.
     unseen_activations: u16,
+    /// Buffers that the master has replaced before the firmware read them.
+    overwritten: u32,
     links: [bool; 4],
     now: u64,
     /// When the process data watchdog was last restarted, while it runs.
@@ -72,6 +74,7 @@ impl Esc {
             shadow: Vec::with_capacity(registers::shadow_size(&chip)),
             buffers: Default::default(),
             unseen_activations: 0,
+            overwritten: 0,
             links: [false; 4],
             now: 0,
             watchdog_started: None,
@@ -113,6 +116,11 @@ impl Esc {
     /// the deadline may have come closer.
     pub(crate) fn take_attention(&mut self) -> bool {
         mem::take(&mut self.needs_attention)
+    }
+
+    /// How many unread buffers the master has replaced since the last call. No register shows it.
+    pub(crate) fn take_overwritten(&mut self) -> u32 {
+        mem::take(&mut self.overwritten)
     }
 
     /// Whether the addresses, FMMUs or ports may have changed since the last call.

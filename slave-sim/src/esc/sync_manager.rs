@@ -102,6 +102,9 @@ impl Esc {
         let buffers = self.buffers[usize::from(n)];
         let buffer = if is_writer { buffers.writing } else { buffers.reading };
         if part.end == usize::from(sm.length) {
+            if side == Side::Ecat && is_writer && !is_mailbox && status.contains(Status::WRITTEN) {
+                self.overwritten = self.overwritten.saturating_add(1);
+            }
             status = status.difference(open) | done;
             if is_mailbox {
                 status.set(Status::MAILBOX_FULL, is_writer);

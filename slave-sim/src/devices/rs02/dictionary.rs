@@ -11,6 +11,9 @@ pub(super) const DESCRIPTION: Description = Description::new()
     .with_process_data(ProcessData::outputs(0x1100))
     .with_process_data(ProcessData::inputs(0x1400));
 
+/// In nanoseconds.
+pub(super) const SHORTEST_CYCLE: u32 = 100_000;
+
 pub(super) const RESTORE_DEFAULTS: u16 = 0x1011;
 pub(super) const OUTPUT_SYNC: u16 = 0x1C32;
 pub(super) const INPUT_SYNC: u16 = 0x1C33;
@@ -62,7 +65,7 @@ const RESTORE: Entry =
     Entry::bool(1, "Restore default parameters").access(Access::READ_WRITE).signature(b"load");
 
 const fn sync_entries(mode: u16) -> [Entry<'static>; 14] {
-    standard::sync_parameters(mode, 4_000_000, 100_000)
+    standard::sync_parameters(mode, 4_000_000, SHORTEST_CYCLE)
 }
 
 /// A flag byte, a length, then 32 data bytes named "`$data` 0" and so on.

@@ -7,11 +7,13 @@ use slave_stack::{Application, Description};
 
 use super::dictionary::{
     DESCRIPTION, INPUT_SYNC, INPUTS, LEVELS, OUTPUT_SYNC, OUTPUTS, RESTORE_DEFAULTS,
-    SETTING_ENTRIES, SETTINGS, TABLE,
+    SETTING_ENTRIES, SETTINGS, SHORTEST_CYCLE, TABLE,
 };
+use super::lamps;
 use crate::Model;
 use crate::devices::sync::SyncParameters;
 use crate::line::{Uarts, Wiring};
+use crate::status::{self, Status};
 
 const CHANNELS: usize = RS02.channels();
 type ChannelImage = [u8; RS02.channel_len()];
@@ -45,6 +47,7 @@ impl Stored {
 pub(super) struct Firmware {
     uarts: Uarts,
     now: Nanos,
+    state: State,
     stored: [Stored; CHANNELS],
     /// Object 0x70n0. The handshake only ever reads the process data itself.
     outputs: [ChannelImage; CHANNELS],
@@ -58,9 +61,10 @@ impl Firmware {
         Self {
             uarts: Uarts::new(&RS02, stored.map(Stored::settings), wirings),
             now: 0,
+            state: State::Init,
             stored,
             outputs: [[0; _]; _],
-            sync: SyncParameters::default(),
+            sync: SyncParameters::new(SHORTEST_CYCLE),
             warned_of_length: false,
         }
     }
@@ -122,6 +126,8 @@ impl Tabled for Firmware {
 
 impl Application for Firmware {
     fn state_changed(&mut self, state: State) {
+        self.state = state;
+        self.sync.state_changed(self.now, state);
         if state == State::Init {
             self.outputs = [[0; _]; _];
             for (n, stored) in self.stored.iter().enumerate() {
@@ -131,6 +137,7 @@ impl Application for Firmware {
     }
 
     fn apply_outputs(&mut self, _sync_manager: u8, outputs: &[u8]) {
+        self.sync.output_event(self.now);
         for (n, image) in self.outputs.iter_mut().enumerate() {
             image.copy_from_slice(&outputs[RS02.channel_range(n)]);
             let stored = self.stored[n].settings();
@@ -174,6 +181,19 @@ impl Model for Firmware {
 
     fn deadline(&self) -> Option<Nanos> {
         self.uarts.deadline()
+    }
+
+    fn outputs_overwritten(&mut self, count: u32) {
+        self.sync.outputs_overwritten(count);
+    }
+
+    fn report(&self, now: Nanos, status: &mut Status) {
+        status.lamps.extend(lamps::of_terminal(self.state, status.link));
+        for n in 0..CHANNELS {
+            let channel = self.uarts.channel(n);
+            status.lamps.extend(lamps::of_channel(n + 1, channel, now));
+            status.channels.push(status::Channel::of(channel));
+        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod dictionary;
 mod firmware;
+mod lamps;
 
 use crate::Device;
 use crate::line::Wiring;

@@ -1,0 +1,124 @@
+//! What a device shows of itself: its lamps, channels and firmware.
+
+use serde::{Deserialize, Serialize};
+
+/// A device at one moment. What it does not have is left empty.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Status {
+    /// Its name: object 0x1008.
+    pub name: String,
+    /// Whether the port that faces the master has a link.
+    pub link: bool,
+    /// Its lamps, in the order of its front.
+    pub lamps: Vec<Lamp>,
+    /// Its serial channels.
+    pub channels: Vec<Channel>,
+    /// The firmware that a master has stored in it.
+    pub firmware: Option<FirmwareFile>,
+}
+
+/// One lamp.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Lamp {
+    /// Its label, such as `RUN`.
+    pub name: String,
+    /// What it does.
+    pub pattern: Pattern,
+}
+
+impl Lamp {
+    /// The lamp labelled `name`.
+    pub fn new(name: impl Into<String>, pattern: Pattern) -> Self {
+        Self { name: name.into(), pattern }
+    }
+}
+
+/// What a lamp does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Pattern {
+    /// Dark.
+    Off,
+    /// Lit.
+    On,
+    /// Flashes with the traffic.
+    Flash,
+    /// 50 ms on, 50 off.
+    FastFlash,
+    /// 200 ms on, 200 off.
+    SlowFlash,
+    /// 200 ms on, 200 off, 200 on, 1000 off.
+    UnevenFlash,
+}
+
+impl Pattern {
+    /// This pattern while `condition` holds, and otherwise [`Off`](Self::Off).
+    #[must_use]
+    pub fn when(self, condition: bool) -> Self {
+        if condition { self } else { Self::Off }
+    }
+}
+
+impl std::fmt::Display for Pattern {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
+}
+
+/// A serial channel, with the settings in force since its last init.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Channel {
+    /// The line type.
+    pub mode: String,
+    /// The baud rate.
+    pub baud: u32,
+    /// The frame, such as `8N1`.
+    pub frame: String,
+    /// Whether termination is asked for.
+    pub termination: bool,
+    /// Whether continuous sending is on.
+    pub continuous: bool,
+    /// Whether transfer rate optimisation is on.
+    pub optimise: bool,
+    /// The status byte.
+    pub status: u8,
+    /// The names of its bits that are set, such as `overrun-error`.
+    pub status_bits: Vec<String>,
+    /// The bytes in the send FIFO.
+    pub send_fifo: u16,
+    /// The bytes in the receive FIFO.
+    pub receive_fifo: u16,
+}
+
+impl Channel {
+    pub(crate) fn of(channel: &serial_engine::terminal::Channel) -> Self {
+        let (settings, status, levels) = (channel.settings(), channel.status(), channel.levels());
+        let names = status.iter_names().map(|(name, _)| name.to_lowercase().replace('_', "-"));
+        Self {
+            mode: settings.line.mode.to_string(),
+            baud: settings.line.baud,
+            frame: settings.line.frame.to_string(),
+            termination: settings.termination,
+            continuous: settings.continuous,
+            optimise: settings.optimise,
+            status: status.bits(),
+            status_bits: names.collect(),
+            send_fifo: levels.send,
+            receive_fifo: levels.receive,
+        }
+    }
+}
+
+/// A stored firmware image.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FirmwareFile {
+    /// The name that the master gave, with all but printable ASCII escaped.
+    pub name: String,
+    /// Its size in bytes.
+    pub size: usize,
+}
