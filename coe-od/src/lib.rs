@@ -2,7 +2,7 @@
 //!
 //! A device implements [`Dictionary`], most easily through a static [`Table`] and [`Tabled`].
 //! It only holds values: [`upload`] and [`download`] apply access rights, lengths and ranges,
-//! and [`pdo`] turns the mapping objects into process data.
+//! [`complete`] does so for whole objects, and [`pdo`] turns the mapping objects into process data.
 //!
 //! ```
 //! use coe_od::{Abort, Access, Entry, Phase, Row, Table, Tabled, Value};
@@ -36,10 +36,12 @@
 
 mod abort;
 mod bits;
+pub mod complete;
 mod data_type;
 mod dictionary;
 mod entry;
 pub mod pdo;
+mod remap;
 pub mod standard;
 mod table;
 mod transfer;

@@ -54,22 +54,19 @@ pub const fn mapping<const N: usize>(index: u16, entries: &[Entry<'_>; N]) -> [E
 }
 
 /// The entries of 0x1C32 or 0x1C33 for a device that runs free or on a SyncManager's event.
-/// Times are in nanoseconds. In a complete access, padding keeps the entries at their usual offsets.
-pub const fn sync_parameters(mode: u16, cycle: u32, shortest_cycle: u32) -> [Entry<'static>; 14] {
+/// Times are in nanoseconds.
+pub const fn sync_parameters(mode: u16, cycle: u32, shortest_cycle: u32) -> [Entry<'static>; 11] {
     [
         Entry::u16(0x01, "Synchronization Type").access(Access::CONFIGURE).default(mode as u64),
         Entry::u32(0x02, "Cycle Time").default(cycle as u64),
-        Entry::padding(0x03, 32),
         Entry::u16(0x04, "Synchronization Types supported").default(3),
         Entry::u32(0x05, "Minimum Cycle Time").default(shortest_cycle as u64),
         Entry::u32(0x06, "Calc and Copy Time"),
-        Entry::padding(0x07, 32),
         Entry::u16(0x08, "Get Cycle Time").access(Access::READ_WRITE),
         Entry::u32(0x09, "Delay Time"),
         Entry::u32(0x0A, "Sync0 Cycle Time").access(Access::READ_WRITE),
         Entry::u16(0x0B, "SM-Event Missed"),
         Entry::u16(0x0C, "Cycle Time Too Small"),
-        Entry::padding(0x0D, 160),
         Entry::bool(0x20, "Sync Error"),
     ]
 }

@@ -1,6 +1,6 @@
 //! Reading and writing one entry on behalf of a master.
 
-use crate::{Abort, DataType, Dictionary, Entry, Phase, Value, bits};
+use crate::{Abort, DataType, Dictionary, Entry, Phase, Value, bits, remap};
 
 /// Reads an entry into `buffer`, and returns its length.
 pub fn upload<D: Dictionary + ?Sized>(
@@ -51,6 +51,7 @@ pub fn download<D: Dictionary + ?Sized>(
     let value = entry.decode(data)?;
     entry.check_range(value)?;
     dictionary.check(index, subindex, value)?;
+    remap::check(dictionary, index, subindex, value.number())?;
     dictionary.store(index, subindex, value);
     Ok(())
 }

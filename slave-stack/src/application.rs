@@ -1,6 +1,8 @@
 use coe_od::{Dictionary, pdo};
 use ecat_wire::al::{State, StatusCode};
 
+use crate::Files;
+
 /// A device's own behaviour. Every method has a default, so that a plain I/O device only has to
 /// implement its [`Dictionary`]: process data then flows through the PDO mapping.
 pub trait Application: Dictionary {
@@ -25,5 +27,15 @@ pub trait Application: Dictionary {
     /// Provides the inputs. Called at every poll in Safe-Op and Op, after the outputs.
     fn sample_inputs(&mut self, sync_manager: u8, inputs: &mut [u8]) {
         pdo::pack_all(self, sync_manager, inputs);
+    }
+
+    /// The files behind FoE, for a device whose [`Description`](crate::Description) offers it.
+    fn files(&mut self) -> Option<&mut dyn Files> {
+        None
+    }
+
+    /// While true, the next mailbox reply is held back: for example until a write to flash ends.
+    fn is_busy(&self) -> bool {
+        false
     }
 }

@@ -1,5 +1,5 @@
-use coe_od::{Dictionary, pdo};
-use ecat_wire::sii::Mailboxes;
+use coe_od::{Access, Dictionary, pdo};
+use ecat_wire::sii::{CoeDetails, Mailboxes};
 use ecat_wire::sm::Control;
 
 /// The smallest mailbox that every reply's fixed part fits.
@@ -39,6 +39,17 @@ impl ProcessData {
     }
 }
 
+/// When a device serves its [`Files`](crate::Files).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Foe {
+    /// It has no FoE.
+    Never,
+    /// In Bootstrap only.
+    InBootstrap,
+    /// In every state with a mailbox.
+    Always,
+}
+
 /// What a device is, beyond its object dictionary: its memory layout and its abilities.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -49,6 +60,12 @@ pub struct Description {
     pub boot_mailboxes: Option<Mailboxes>,
     /// The most bytes in one SDO, or in one SyncManager's process data.
     pub largest_value: usize,
+    /// Whether CoE includes complete access. On by default.
+    pub complete_access: bool,
+    /// Whether CoE includes SDO Information. On by default.
+    pub sdo_info: bool,
+    /// When it serves FoE. Never by default.
+    pub foe: Foe,
     process_data: [Option<ProcessData>; Self::MAX_SYNC_MANAGERS],
 }
 
@@ -62,6 +79,9 @@ impl Description {
             mailboxes: None,
             boot_mailboxes: None,
             largest_value: 256,
+            complete_access: true,
+            sdo_info: true,
+            foe: Foe::Never,
             process_data: [None; Self::MAX_SYNC_MANAGERS],
         }
     }
@@ -75,6 +95,12 @@ impl Description {
     /// Adds the Bootstrap state, with its own mailboxes.
     pub const fn with_bootstrap(mut self, out_start: u16, in_start: u16, size: u16) -> Self {
         self.boot_mailboxes = Some(mailboxes(out_start, in_start, size));
+        self
+    }
+
+    /// Says when FoE is served.
+    pub const fn with_foe(mut self, foe: Foe) -> Self {
+        self.foe = foe;
         self
     }
 
@@ -99,6 +125,26 @@ impl Description {
     pub fn sync_manager_of(&self, dictionary: &impl Dictionary, pdo: u16) -> Option<u8> {
         let mut numbers = self.process_data().map(|sm| sm.sync_manager);
         numbers.find(|&n| pdo::assigned(dictionary, n).any(|assigned| assigned == pdo))
+    }
+
+    /// The parts of CoE that the device supports. A master may assign or remap PDOs where the
+    /// dictionary lets it write their count.
+    pub fn coe_details(&self, dictionary: &impl Dictionary) -> CoeDetails {
+        if self.mailboxes.is_none() {
+            return CoeDetails::empty();
+        }
+        let writable = |index| {
+            dictionary.entry(index, 0).is_some_and(|count| count.access.intersects(Access::WRITE))
+        };
+        let assign = self.process_data().any(|sm| writable(pdo::assignment(sm.sync_manager)));
+        let configure = coe_od::objects(dictionary)
+            .any(|object| pdo::is_mapping(object.index) && writable(object.index));
+        let mut details = CoeDetails::SDO;
+        details.set(CoeDetails::SDO_INFO, self.sdo_info);
+        details.set(CoeDetails::COMPLETE_ACCESS, self.complete_access);
+        details.set(CoeDetails::PDO_ASSIGN, assign);
+        details.set(CoeDetails::PDO_CONFIGURE, configure);
+        details
     }
 
     /// The bytes of working memory that [`Slave::new`](crate::Slave::new) needs.

@@ -144,8 +144,8 @@ impl Esm {
                 application.stop_outputs(outputs.sync_manager);
             }
         }
-        if state == State::Init && self.services.take().is_some() {
-            Mailbox::stop(pdi);
+        if let Some(services) = self.services.take_if(|_| state == State::Init) {
+            services.stop(pdi, application);
         }
         self.state = state;
         application.state_changed(state);

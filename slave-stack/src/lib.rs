@@ -13,6 +13,7 @@ mod application;
 mod coe;
 mod description;
 mod esm;
+mod foe;
 mod mailbox;
 mod pdi;
 mod process_data;
@@ -21,6 +22,8 @@ pub mod sii;
 mod slave;
 
 pub use application::Application;
-pub use description::{Description, ProcessData};
+pub use description::{Description, Foe, ProcessData};
+pub use foe::Files;
+pub use mailbox::MailboxCounters;
 pub use pdi::Pdi;
-pub use slave::Slave;
+pub use slave::{EmergencyError, Slave};

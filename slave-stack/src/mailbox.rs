@@ -10,7 +10,17 @@ const SM_OUT: u8 = 0;
 const SM_IN: u8 = 1;
 
 /// A payload that has been written: its protocol and its length.
-pub(crate) type Reply = (Protocol, usize);
+type Reply = (Protocol, usize);
+
+/// How often the mailbox has had to make up for a lost frame.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct MailboxCounters {
+    /// The master asked for the last message again.
+    pub repeats: u32,
+    /// The master sent a request again, and the copy was dropped.
+    pub duplicates: u32,
+}
 
 /// The messages that the mailbox keeps. Each buffer holds the largest mailbox.
 pub(crate) struct Buffers<'a> {
@@ -82,7 +92,12 @@ impl Mailbox {
     }
 
     /// Notes that the master has read a message, and serves a repeat request.
-    pub(crate) fn track_master(&mut self, pdi: &mut impl Pdi, buffers: &mut Buffers<'_>) {
+    pub(crate) fn track_master(
+        &mut self,
+        pdi: &mut impl Pdi,
+        buffers: &mut Buffers<'_>,
+        counters: &mut MailboxCounters,
+    ) {
         if self.posted != Posted::Nothing && !pdi.sm_status(SM_IN).contains(Status::MAILBOX_FULL) {
             if self.posted == Posted::Next {
                 buffers.last.copy_from_slice(buffers.next);
@@ -93,6 +108,7 @@ impl Mailbox {
         if repeat_request(pdi) == self.repeat_acknowledge {
             return;
         }
+        counters.repeats = counters.repeats.wrapping_add(1);
         if self.has_last && self.posted != Posted::Last {
             // A newer message is withdrawn, and posted again once the repeated one is read.
             pdi.control_sm(SM_IN, self.pdi_control() | PdiControl::DEACTIVATE);
@@ -115,6 +131,7 @@ impl Mailbox {
         &mut self,
         pdi: &mut impl Pdi,
         buffer: &'a mut [u8],
+        counters: &mut MailboxCounters,
     ) -> Option<Result<(Protocol, &'a [u8]), Error>> {
         if !pdi.sm_status(SM_OUT).contains(Status::MAILBOX_FULL) {
             return None;
@@ -126,6 +143,7 @@ impl Mailbox {
             Err(error) => return Some(Err(error)),
         };
         if header.counter != 0 && header.counter == self.counter_in {
+            counters.duplicates = counters.duplicates.wrapping_add(1);
             return None;
         }
         self.counter_in = header.counter;

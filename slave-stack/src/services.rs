@@ -2,21 +2,23 @@
 
 use coe_od::Phase;
 use ecat_wire::al::State;
-use ecat_wire::mailbox::{Error, Protocol};
+use ecat_wire::mailbox::{Error, HEADER_SIZE, Protocol};
 
-use crate::mailbox::{Buffers, Mailbox, Reply};
-use crate::{Application, Pdi, coe};
+use crate::mailbox::{Buffers, Mailbox, MailboxCounters};
+use crate::{Application, Description, Foe, Pdi, coe, foe};
 
-/// The mailbox and the transfers in progress. Dropping it forgets them.
+/// The mailbox and the transfers in progress.
 #[derive(Debug)]
 pub(crate) struct Services {
     pub(crate) mailbox: Mailbox,
-    coe: coe::Server,
+    pub(crate) coe: coe::Server,
+    foe: foe::Server,
 }
 
 /// What a server works on.
 pub(crate) struct Context<'a, A> {
     pub(crate) application: &'a mut A,
+    pub(crate) description: &'a Description,
     pub(crate) state: State,
     /// Holds a value while its segments travel.
     pub(crate) value: &'a mut [u8],
@@ -34,7 +36,15 @@ impl<A> Context<'_, A> {
 
 impl Services {
     pub(crate) fn new(mailbox: Mailbox) -> Self {
-        Self { mailbox, coe: coe::Server::default() }
+        Self { mailbox, coe: coe::Server::default(), foe: foe::Server::default() }
+    }
+
+    /// Closes the mailbox and forgets its transfers.
+    pub(crate) fn stop(mut self, pdi: &mut impl Pdi, application: &mut impl Application) {
+        if let Some(files) = application.files() {
+            self.foe.cancel(files);
+        }
+        Mailbox::stop(pdi);
     }
 
     pub(crate) fn poll(
@@ -42,23 +52,50 @@ impl Services {
         pdi: &mut impl Pdi,
         context: &mut Context<'_, impl Application>,
         mut buffers: Buffers<'_>,
+        counters: &mut MailboxCounters,
     ) {
-        let Self { mailbox, coe } = self;
-        mailbox.track_master(pdi, &mut buffers);
+        let Self { mailbox, coe, foe } = self;
+        mailbox.track_master(pdi, &mut buffers, counters);
+        let full = usize::from(mailbox.layout().out_size).saturating_sub(HEADER_SIZE);
         if mailbox.can_send()
-            && let Some(request) = mailbox.receive(pdi, buffers.request)
+            && let Some(request) = mailbox.receive(pdi, buffers.request, counters)
         {
-            mailbox.compose(buffers.next, |reply| match request? {
-                (Protocol::COE, request) if context.state != State::Boot => {
-                    Ok(tagged(Protocol::COE, coe.handle(context, request, reply)?))
-                }
-                _ => Err(Error::UNSUPPORTED_PROTOCOL),
+            mailbox.compose(buffers.next, |reply| {
+                let (protocol, request) = request?;
+                let length = match protocol {
+                    Protocol::COE if context.state != State::Boot => {
+                        coe.handle(context, request, reply)
+                    }
+                    Protocol::FOE => handle_foe(foe, context, request, full, reply),
+                    _ => Err(Error::UNSUPPORTED_PROTOCOL),
+                };
+                Ok(length?.map(|length| (protocol, length)))
             });
         }
-        mailbox.post(pdi, buffers.next);
+        if mailbox.can_send() {
+            mailbox.compose(buffers.next, |message| {
+                let length = coe.unasked(context.application, message)?;
+                Ok(length.map(|length| (Protocol::COE, length)))
+            });
+        }
+        if !context.application.is_busy() {
+            mailbox.post(pdi, buffers.next);
+        }
     }
 }
 
-fn tagged(protocol: Protocol, length: Option<usize>) -> Option<Reply> {
-    length.map(|length| (protocol, length))
+fn handle_foe(
+    server: &mut foe::Server,
+    context: &mut Context<'_, impl Application>,
+    request: &[u8],
+    full: usize,
+    reply: &mut [u8],
+) -> Result<Option<usize>, Error> {
+    match (context.description.foe, context.application.files()) {
+        (Foe::Never, _) | (_, None) => Err(Error::UNSUPPORTED_PROTOCOL),
+        (Foe::InBootstrap, _) if context.state != State::Boot => {
+            foe::refuse(ecat_wire::foe::Error::BOOTSTRAP_ONLY, reply)
+        }
+        (_, Some(files)) => server.handle(files, request, full, reply),
+    }
 }

@@ -2,18 +2,20 @@
 
 use coe_od::{Dictionary, Value, pdo, standard};
 use ecat_wire::sii::{
-    CategoryType, CoeDetails, FmmuUsage, General, Header, Identity, Pdo, PdoEntry, Protocols,
-    SyncManager, SyncManagerType, WriteError, Writer,
+    CategoryType, FmmuUsage, General, Header, Identity, Pdo, PdoEntry, Protocols, SyncManager,
+    SyncManagerType, WriteError, Writer,
 };
 use ecat_wire::sm::Control;
 use heapless::Vec;
 
-use crate::Description;
+use crate::{Description, Foe};
 
 /// The application reaches the chip over SPI, and runs the state machine itself.
 const PDI_SPI: u16 = 0x05;
 /// Ports 0 and 1 are Ethernet.
 const TWO_MII_PORTS: u16 = 0x0011;
+const MAILBOX_REPEAT: u8 = 1 << 2;
+const ID_IN_AL_STATUS_CODE: u8 = 1 << 3;
 
 /// Fills `eeprom` with the image. Its length is the EEPROM's size, a multiple of 128 bytes.
 ///
@@ -27,7 +29,7 @@ pub fn write(
     let names = Names::collect(dictionary);
     let mut writer = Writer::new(eeprom, &header(description, dictionary))?;
     writer.strings(&names.0)?;
-    writer.general(&general(description))?;
+    writer.general(&general(description, dictionary))?;
     writer.fmmus(&fmmus(description))?;
     writer.sync_managers(&sync_managers(description, dictionary))?;
     for (kind, indices) in
@@ -67,6 +69,7 @@ pub fn identity(dictionary: &impl Dictionary) -> Identity {
 fn header(description: &Description, dictionary: &impl Dictionary) -> Header {
     let mut protocols = Protocols::empty();
     protocols.set(Protocols::COE, description.mailboxes.is_some());
+    protocols.set(Protocols::FOE, description.foe != Foe::Never);
     Header {
         pdi_control: PDI_SPI,
         identity: identity(dictionary),
@@ -77,10 +80,16 @@ fn header(description: &Description, dictionary: &impl Dictionary) -> Header {
     }
 }
 
-fn general(description: &Description) -> General {
-    let mut coe = CoeDetails::empty();
-    coe.set(CoeDetails::SDO, description.mailboxes.is_some());
-    General { order: 1, name: 1, coe, ports: TWO_MII_PORTS, ..General::default() }
+fn general(description: &Description, dictionary: &impl Dictionary) -> General {
+    General {
+        order: 1,
+        name: 1,
+        coe: description.coe_details(dictionary),
+        foe: description.foe != Foe::Never,
+        flags: ID_IN_AL_STATUS_CODE | description.mailboxes.map_or(0, |_| MAILBOX_REPEAT),
+        ports: TWO_MII_PORTS,
+        ..General::default()
+    }
 }
 
 fn fmmus(description: &Description) -> Vec<FmmuUsage, 3> {

@@ -1,5 +1,6 @@
 //! The dictionary's rules, on a device with one of everything.
 
+mod complete;
 mod entries;
 mod process_data;
 

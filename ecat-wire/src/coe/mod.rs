@@ -1,5 +1,6 @@
 //! CANopen over EtherCAT: the payload of a mailbox message of that protocol.
 
+pub mod info;
 pub mod sdo;
 
 use crate::mailbox::{Error, join};
@@ -10,6 +11,7 @@ pub const HEADER_SIZE: usize = 2;
 const EMERGENCY: u8 = 1;
 const SDO_REQUEST: u8 = 2;
 const SDO_RESPONSE: u8 = 3;
+const SDO_INFO: u8 = 8;
 
 /// A CoE message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,6 +25,8 @@ pub enum Message<'a> {
     Response(sdo::Response<'a>),
     /// Either side ends a transfer. The code is a `coe_od::Abort`.
     Abort(sdo::Address, u32),
+    /// SDO Information, in either direction.
+    Info(info::Fragment<'a>),
 }
 
 impl<'a> Message<'a> {
@@ -33,7 +37,8 @@ impl<'a> Message<'a> {
             EMERGENCY => Emergency::parse(body).map(Self::Emergency),
             SDO_REQUEST => sdo::parse_request(body),
             SDO_RESPONSE => sdo::parse_response(body),
-            4..=8 => Err(Error::UNSUPPORTED_SERVICE),
+            SDO_INFO => info::Fragment::parse(body).map(Self::Info),
+            4..=7 => Err(Error::UNSUPPORTED_SERVICE),
             _ => Err(Error::INVALID_HEADER),
         }
     }
@@ -45,6 +50,7 @@ impl<'a> Message<'a> {
             Self::Emergency(emergency) => (EMERGENCY, emergency.emit(body)?),
             Self::Request(request) => (SDO_REQUEST, request.emit(body)?),
             Self::Response(response) => (SDO_RESPONSE, response.emit(body)?),
+            Self::Info(fragment) => (SDO_INFO, fragment.emit(body)?),
             // An abort is a request even when the device sends it.
             Self::Abort(address, code) => (SDO_REQUEST, sdo::emit_abort(*address, *code, body)?),
         };

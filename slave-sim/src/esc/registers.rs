@@ -173,7 +173,12 @@ impl Esc {
             SII_PDI_ACCESS => !self.sii_is_offered(),
             SII_CONTROL | SII_ADDRESS | SII_DATA => self.sii_owner() != Some(side),
             SM => sm_byte(&self.chip, address).is_some_and(|(n, offset)| {
-                offset <= sm::CONTROL && self.sync_manager(n).is_enabled()
+                // One that the firmware has deactivated is not in use. Masters rely on that: they
+                // move the mailboxes for Bootstrap without disabling them first.
+                let sm = self.sync_manager(n);
+                let in_use =
+                    sm.is_enabled() && !sm.pdi_control.contains(sm::PdiControl::DEACTIVATE);
+                offset <= sm::CONTROL && in_use
             }),
             _ => false,
         }

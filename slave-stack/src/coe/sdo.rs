@@ -1,6 +1,6 @@
 //! The SDO server: expedited, normal and segmented transfers.
 
-use coe_od::Abort;
+use coe_od::{Abort, Phase, complete};
 use ecat_wire::coe::Message;
 use ecat_wire::coe::sdo::{Address, Data, Request, Response, Segment};
 
@@ -140,29 +140,35 @@ fn resume(open: Option<Transfer>, upload: bool, toggle: bool) -> Result<Transfer
 }
 
 fn read(context: &mut Context<'_, impl Application>, address: Address) -> Result<usize, Abort> {
-    let Address { index, subindex, complete } = address;
-    if complete {
-        return Err(Abort::NO_COMPLETE_ACCESS);
-    }
-    coe_od::upload(context.application, context.phase(), index, subindex, context.value)
+    let upload = if is_complete(context, address)? { complete::upload } else { coe_od::upload };
+    upload(&*context.application, context.phase(), address.index, address.subindex, context.value)
 }
 
 fn writable_size(
     context: &Context<'_, impl Application>,
     address: Address,
 ) -> Result<usize, Abort> {
-    let Address { index, subindex, complete } = address;
-    if complete {
-        return Err(Abort::NO_COMPLETE_ACCESS);
-    }
-    coe_od::writable_size(context.application, context.phase(), index, subindex)
+    let size = if is_complete(context, address)? {
+        complete::writable_size
+    } else {
+        coe_od::writable_size
+    };
+    size(&*context.application, context.phase(), address.index, address.subindex)
 }
 
 fn write(
     application: &mut impl Application,
-    phase: coe_od::Phase,
+    phase: Phase,
     address: Address,
     value: &[u8],
 ) -> Result<(), Abort> {
-    coe_od::download(application, phase, address.index, address.subindex, value)
+    let download = if address.complete { complete::download } else { coe_od::download };
+    download(application, phase, address.index, address.subindex, value)
+}
+
+fn is_complete<A>(context: &Context<'_, A>, address: Address) -> Result<bool, Abort> {
+    if address.complete && !context.description.complete_access {
+        return Err(Abort::NO_COMPLETE_ACCESS);
+    }
+    Ok(address.complete)
 }

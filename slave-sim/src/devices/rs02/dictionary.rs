@@ -64,7 +64,7 @@ pub(super) const TABLE: Table = Table::new(&[
 const RESTORE: Entry =
     Entry::bool(1, "Restore default parameters").access(Access::READ_WRITE).signature(b"load");
 
-const fn sync_entries(mode: u16) -> [Entry<'static>; 14] {
+const fn sync_entries(mode: u16) -> [Entry<'static>; 11] {
     standard::sync_parameters(mode, 4_000_000, SHORTEST_CYCLE)
 }
 
