@@ -54,7 +54,7 @@ fn the_tour_survives_stalls_beyond_the_watchdog_and_a_closed_stdout() {
     }
     let output = child.wait_with_output().unwrap();
     let log = String::from_utf8_lossy(&output.stderr);
-    assert!(output.status.success() && log.contains("left Op"), "{log}");
+    assert!(output.status.success() && log.contains("back to Op"), "{log}");
 }
 
 #[test]
