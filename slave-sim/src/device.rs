@@ -8,7 +8,7 @@ use ecat_wire::al::State;
 use ecat_wire::coe::Emergency;
 use ecat_wire::{register, sii};
 use serial_engine::Nanos;
-use slave_stack::{Application, Description, Slave};
+use slave_stack::{Application, Description, EmergencyError, MailboxCounters, Slave};
 
 use crate::esc::{Chip, Esc};
 use crate::status::Status;
@@ -103,6 +103,11 @@ pub(crate) trait Firmware: Send {
     fn model(&mut self) -> &mut dyn Any;
 
     fn status(&self, esc: &Esc, now: Nanos) -> Status;
+
+    fn mailbox_counters(&self) -> MailboxCounters;
+
+    /// Queues `emergency` for the next [`run`](Self::run).
+    fn send_emergency(&mut self, emergency: Emergency) -> Result<(), EmergencyError>;
 }
 
 struct Running<M> {
@@ -141,5 +146,13 @@ impl<M: Model> Firmware for Running<M> {
         }
         self.model.report(now, &mut status);
         status
+    }
+
+    fn mailbox_counters(&self) -> MailboxCounters {
+        self.slave.as_ref().map(Slave::mailbox_counters).unwrap_or_default()
+    }
+
+    fn send_emergency(&mut self, emergency: Emergency) -> Result<(), EmergencyError> {
+        self.slave.as_mut().ok_or(EmergencyError::NoMailbox)?.send_emergency(emergency)
     }
 }

@@ -1,9 +1,11 @@
 //! Devices in a line, and the clock that they share.
 
+use ecat_wire::coe::Emergency;
 use serde::{Deserialize, Serialize};
 use serial_engine::Nanos;
 
 use crate::chain::{Chain, FrameFault};
+use crate::control::Refusal;
 use crate::device::Firmware;
 use crate::esc::Esc;
 use crate::faults::{FrameLoss, Ways};
@@ -123,6 +125,19 @@ impl Segment {
     /// lost on the way back has had its effect on the devices.
     pub fn drop_frames(&mut self, every: u32, ways: Ways) {
         self.loss = FrameLoss::new(every, ways);
+    }
+
+    /// Has the device at `position` send a CoE emergency, behind what its mailbox already holds.
+    pub fn send_emergency(&mut self, position: usize, emergency: Emergency) -> Result<(), Refusal> {
+        self.settle();
+        let devices = self.len();
+        let unable = |reason| Refusal::Unable { position, reason };
+        let device =
+            self.firmware.get_mut(position).ok_or(Refusal::NoDevice { position, devices })?;
+        let firmware = device.as_mut().ok_or_else(|| unable("it has no mailbox".into()))?;
+        firmware.send_emergency(emergency).map_err(|error| unable(error.to_string()))?;
+        self.run(position);
+        Ok(())
     }
 
     pub(crate) fn frame_loss(&self) -> FrameLoss {

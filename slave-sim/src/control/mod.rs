@@ -3,13 +3,19 @@
 //! A [`Verb`] is at once a subcommand, a request on the control socket, and an argument to
 //! [`Segment::apply`]. A new verb is a variant and an arm there.
 
+mod arguments;
 mod status;
+#[cfg(test)]
+mod tests;
 mod text;
 
+use ecat_wire::coe::Emergency;
 use serde::{Deserialize, Serialize};
 
 use crate::Segment;
 use crate::faults::Ways;
+pub use arguments::EmergencyData;
+use arguments::number;
 pub use status::{DeviceStatus, FrameLoss, Identity, MailboxStatus, Status};
 
 /// Something to ask of a segment.
@@ -29,6 +35,22 @@ pub enum Verb {
         #[arg(long, value_enum, default_value_t)]
         #[serde(default)]
         way: Ways,
+    },
+    /// Has a device send a CoE emergency
+    Emergency {
+        /// The device's place on the wire, from 0
+        position: usize,
+        /// The error code, such as 0x8130
+        #[arg(value_parser = number::<u16>)]
+        code: u16,
+        /// The error register
+        #[arg(long, value_name = "N", value_parser = number::<u8>, default_value_t)]
+        #[serde(default)]
+        register: u8,
+        /// Up to five bytes of the vendor's own, such as 01A2FF
+        #[arg(long, value_name = "HEX", default_value = "00")]
+        #[serde(default)]
+        data: EmergencyData,
     },
 }
 
@@ -55,6 +77,14 @@ pub enum Refusal {
         /// The number of devices.
         devices: usize,
     },
+    /// The device cannot do it, or not now.
+    #[error("the device at position {position} cannot do that: {reason}")]
+    Unable {
+        /// The device.
+        position: usize,
+        /// Why not.
+        reason: String,
+    },
 }
 
 impl Segment {
@@ -63,6 +93,9 @@ impl Segment {
         match verb {
             Verb::Status {} => return Ok(Reply::Status(self.status())),
             Verb::DropFrames { every, way } => self.drop_frames(every, way),
+            Verb::Emergency { position, code, register, data } => {
+                self.send_emergency(position, Emergency { code, register, data: data.0 })?;
+            }
         }
         Ok(Reply::Done)
     }

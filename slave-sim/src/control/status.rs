@@ -4,6 +4,7 @@ use ecat_wire::{al, register, sii};
 use serde::{Deserialize, Serialize};
 
 use crate::faults::Ways;
+use crate::status::{Channel, FirmwareFile, Lamp};
 use crate::{Counters, Segment};
 
 /// A segment's counters and devices.
@@ -49,6 +50,12 @@ pub struct DeviceStatus {
     pub error_code: u16,
     /// What the code means.
     pub error_text: String,
+    /// Its lamps.
+    pub lamps: Vec<Lamp>,
+    /// Its serial channels.
+    pub channels: Vec<Channel>,
+    /// The firmware that a master has stored in it.
+    pub firmware: Option<FirmwareFile>,
     /// `None` for a device without firmware.
     pub mailbox: Option<MailboxStatus>,
 }
@@ -96,7 +103,9 @@ impl Segment {
 
     /// The state of the device at `position`, if there is one.
     pub fn device_status(&self, position: usize) -> Option<DeviceStatus> {
-        let (esc, _firmware) = self.device(position)?;
+        let (esc, firmware) = self.device(position)?;
+        let shown = firmware.map(|firmware| firmware.status(esc, self.now())).unwrap_or_default();
+        let counters = firmware.map(|firmware| firmware.mailbox_counters());
         let image = sii::Image::new(esc.sii());
         let name = image.general().and_then(|general| image.string(general.order));
         let sii::Identity { vendor, product, revision, serial } = image.header().identity;
@@ -112,7 +121,13 @@ impl Segment {
             error: status.error(),
             error_code: code,
             error_text: al::StatusCode(code).meaning().unwrap_or("an unknown code").into(),
-            mailbox: None,
+            lamps: shown.lamps,
+            channels: shown.channels,
+            firmware: shown.firmware,
+            mailbox: counters.map(|counters| MailboxStatus {
+                repeats: counters.repeats.into(),
+                duplicates: counters.duplicates.into(),
+            }),
         })
     }
 }

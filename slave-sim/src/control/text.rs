@@ -5,6 +5,7 @@ use std::fmt::{self, Display, Formatter};
 use super::{DeviceStatus, FrameLoss, Identity, MailboxStatus, Status};
 use crate::Counters;
 use crate::faults::Ways;
+use crate::status::{Channel, Pattern};
 
 impl Display for Status {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -39,6 +40,29 @@ impl Display for DeviceStatus {
         if let Some(MailboxStatus { repeats, duplicates }) = self.mailbox {
             write!(f, "\n  mailbox   repeats {repeats}, duplicates {duplicates}")?;
         }
-        Ok(())
+        if let Some(file) = &self.firmware {
+            write!(f, "\n  firmware  {}, {} bytes", file.name, file.size)?;
+        }
+        if !self.lamps.is_empty() {
+            let lit = self.lamps.iter().filter(|lamp| lamp.pattern != Pattern::Off);
+            let lit: Vec<_> = lit.map(|lamp| format!("{} {}", lamp.name, lamp.pattern)).collect();
+            write!(
+                f,
+                "\n  lamps     {}",
+                if lit.is_empty() { "all off".into() } else { lit.join(", ") }
+            )?;
+        }
+        (1..)
+            .zip(&self.channels)
+            .try_for_each(|(number, channel)| write_channel(f, number, channel))
     }
+}
+
+fn write_channel(f: &mut Formatter<'_>, number: usize, channel: &Channel) -> fmt::Result {
+    let Channel { mode, baud, frame, send_fifo, receive_fifo, .. } = channel;
+    write!(
+        f,
+        "\n  ch{number:<8}{mode} {baud} {frame}, {send_fifo} to send, {receive_fifo} received"
+    )?;
+    channel.status_bits.iter().try_for_each(|bit| write!(f, ", {bit}"))
 }

@@ -1,10 +1,12 @@
 use std::time::{Duration, Instant};
 
-use host_io::{Capture, Link, MAX_FRAME};
+use host_io::{Capture, Link, MAX_FRAME, control};
 
 use super::*;
 use crate::Segment;
+use crate::control::{Status, Verb};
 use crate::devices::Rs02;
+use crate::faults::Ways;
 use crate::line::{FarEnd, Wiring};
 
 const LIMIT: Duration = Duration::from_secs(30);
@@ -35,6 +37,13 @@ fn count_devices(master: &Link) -> u8 {
     reply[WORKING_COUNTER]
 }
 
+/// Of each [`broadcast_read`] in a capture.
+fn working_counters(capture: &std::path::Path) -> Vec<u8> {
+    let capture = std::fs::read(capture).unwrap();
+    let frames = capture.windows(60).filter(|frame| frame[12..17] == broadcast_read()[12..17]);
+    frames.map(|frame| frame[WORKING_COUNTER]).collect()
+}
+
 fn until(mut condition: impl FnMut() -> bool) {
     let start = Instant::now();
     while !condition() {
@@ -53,11 +62,7 @@ fn frames_are_answered_and_recorded_both_ways() {
         let server = server.spawn(two_terminals()).unwrap();
         assert_eq!(count_devices(&master), 2);
         assert_eq!(server.stop().unwrap().counters().frames, 1);
-
-        let capture = std::fs::read(file.path()).unwrap();
-        let frames = (0..capture.len() - 60).map(|at| &capture[at..at + 60]);
-        let frames = frames.filter(|frame| frame[12..17] == broadcast_read()[12..17]);
-        assert_eq!(frames.map(|frame| frame[WORKING_COUNTER]).collect::<Vec<_>>(), [0, 2]);
+        assert_eq!(working_counters(file.path()), [0, 2]);
     }
 }
 
@@ -105,4 +110,40 @@ fn a_panic_on_the_thread_is_an_error_and_not_a_hang() {
     assert!(server.with::<()>(|_| panic!("on purpose")).is_err());
     assert!(server.link_counters().is_err());
     assert!(matches!(server.stop(), Err(ServeError::Panicked)));
+}
+
+#[test]
+fn a_capture_shows_a_lost_frame_leaving_and_no_reply() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let (master, link) = Link::pair().unwrap();
+    let mut segment = two_terminals();
+    segment.drop_frames(2, Ways::Both);
+    let server = Server::new(link).capture(Capture::create(file.path()).unwrap());
+    let server = server.spawn(segment).unwrap();
+    for _ in 0..2 {
+        count_devices(&master);
+        master.send(&broadcast_read()).unwrap();
+    }
+    until(|| server.link_counters().unwrap().received == 4);
+    assert_eq!(master.try_recv(&mut [0; MAX_FRAME]).unwrap(), None);
+    server.stop().unwrap();
+    assert_eq!(working_counters(file.path()), [0, 2, 0, 0, 2, 0]);
+}
+
+#[tokio::test]
+async fn the_control_socket_gives_every_device_of_a_long_segment() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("control");
+    let (_master, link) = Link::pair().unwrap();
+    let mut segment = Segment::new();
+    for _ in 0..35 {
+        segment.push(Rs02::new()).unwrap();
+    }
+    let expected = segment.status();
+    let server = Server::new(link).spawn(segment).unwrap();
+    tokio::spawn(server.serve_control(control::Listener::bind(&path).await.unwrap()));
+    let status = || control::call::<Status>(&path, &Verb::Status {});
+    assert_eq!(status().await.unwrap(), expected);
+    server.stop().unwrap();
+    assert_eq!(status().await.unwrap_err().to_string(), "the simulator has stopped");
 }

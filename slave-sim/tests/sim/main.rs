@@ -1,5 +1,6 @@
 //! The simulated devices as a master sees them: through frames, in virtual time.
 
+mod control;
 mod dictionary;
 mod handshake;
 mod mailbox;

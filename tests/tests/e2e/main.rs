@@ -1,6 +1,7 @@
 //! The programs as separate processes on a veth pair, driven by outside tools.
 
 mod check;
+mod control;
 mod demo;
 mod mistakes;
 mod serial;

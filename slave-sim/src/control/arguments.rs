@@ -1,0 +1,55 @@
+//! Values that verbs take.
+
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+/// The vendor's five bytes of an emergency. As text it is hex in wire order, padded with zeros.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct EmergencyData(pub [u8; 5]);
+
+impl FromStr for EmergencyData {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        const FORM: &str = "the data is up to 5 bytes of two hex digits each, such as 01A2FF";
+        let (mut data, mut rest) = (Self::default(), text.trim());
+        for byte in &mut data.0 {
+            if rest.is_empty() {
+                break;
+            }
+            let (pair, tail) = without_0x(rest).unwrap_or(rest).split_at_checked(2).ok_or(FORM)?;
+            *byte =
+                u8::from_str_radix(pair, 16).ok().filter(|_| !pair.starts_with('+')).ok_or(FORM)?;
+            rest = tail.trim_start_matches([' ', ':', ',']);
+        }
+        if rest.is_empty() { Ok(data) } else { Err(FORM) }
+    }
+}
+
+impl TryFrom<String> for EmergencyData {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        text.parse()
+    }
+}
+
+impl From<EmergencyData> for String {
+    fn from(data: EmergencyData) -> Self {
+        data.0.map(|byte| format!("{byte:02X}")).concat()
+    }
+}
+
+/// A number on the command line: decimal, or hex after `0x`.
+pub(super) fn number<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
+    let number = without_0x(text).map_or_else(|| text.parse(), |hex| u64::from_str_radix(hex, 16));
+    number.ok().and_then(|number| number.try_into().ok()).ok_or_else(|| {
+        format!("give a number of {} bits, in decimal or as 0x and hex digits", 8 * size_of::<T>())
+    })
+}
+
+fn without_0x(text: &str) -> Option<&str> {
+    text.strip_prefix("0x").or_else(|| text.strip_prefix("0X"))
+}
