@@ -84,7 +84,7 @@ fn a_closed_port_ends_the_line_and_an_open_one_without_a_cable_loses_frames() {
 fn only_devices_with_a_new_event_are_reported() {
     let mut bench = Bench::new(4);
     bench.send(Command::Brd, station_address(0, AL_STATUS), &[0; 2]);
-    assert_eq!(raised(&mut bench.chain), []);
+    assert!(raised(&mut bench.chain).is_empty());
     bench.write_to(1, AL_CONTROL, &[2]);
     bench.write_to(3, sm::address(2), &SyncManager::new(0x1100, 1, sm::Control::OUTPUTS).emit());
     assert_eq!(raised(&mut bench.chain), [1, 3]);
