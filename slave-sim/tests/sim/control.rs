@@ -3,7 +3,6 @@
 use ecat_wire::al::State;
 use ecat_wire::coe::Emergency;
 use ecat_wire::{register, sm};
-use serde_json::json;
 use slave_sim::control::Refusal;
 use slave_sim::faults::Ways;
 use slave_sim::script::ScriptedMaster;
@@ -60,11 +59,11 @@ fn status_gives_a_refused_transition_in_words() {
     let mut master = started(State::PreOp);
     request(&mut master, State::Op as u16);
     let status = master.segment().status();
-    let device = &json!(status)["devices"][0];
-    assert_eq!((&device["state"], &device["error"]), (&json!("Pre-Op"), &json!(true)));
-    assert_eq!(device["error_code"], 0x11);
-    assert_eq!(device["identity"]["product"], master.sii(0).header().identity.product);
-    assert_eq!(device["channels"].as_array().unwrap().len(), 2);
+    let device = &status.devices[0];
+    assert_eq!((device.state.as_str(), device.error), ("Pre-Op", true));
+    assert_eq!(device.error_code, 0x11);
+    assert_eq!(device.identity.product, master.sii(0).header().identity.product);
+    assert_eq!(device.channels.len(), 2);
     let text = status.to_string();
     for words in ["Pre-Op with error 0x0011 (the transition is not allowed)", "RUN", "ch2"] {
         assert!(text.contains(words), "{text}");
@@ -80,8 +79,8 @@ fn status_counts_repeats_and_duplicates_apart() {
         master.receive_mailbox(0).unwrap();
     }
     master.write(0, sm::address(1) + sm::ACTIVATE, &[0b11]).unwrap();
-    let mailbox = master.segment().status().devices[0].mailbox;
-    assert_eq!(json!(mailbox), json!({"repeats": 1, "duplicates": 2}));
+    let mailbox = master.segment().status().devices[0].mailbox.unwrap();
+    assert_eq!((mailbox.repeats, mailbox.duplicates), (1, 2));
 }
 
 fn emergencies(master: &mut ScriptedMaster) -> Vec<Vec<u8>> {

@@ -15,7 +15,12 @@ fn verbs_reach_the_simulator_and_mistakes_give_their_exit_codes() {
     ctl(&sandbox, "status").exits_with(1).says(&["nothing serves", "sim.sock"]);
     let simulator = sandbox.simulator(RUN).ready();
     assert_eq!(ctl(&sandbox, "drop-frames --every 10 --way back").succeeds().stdout, "");
-    assert!(ctl(&sandbox, "status --json").succeeds().stdout.contains(r#""way": "back""#));
+    let json = ctl(&sandbox, "status --json").succeeds().stdout;
+    for field in
+        [r#""way": "back""#, r#""dropped_back": 0"#, r#""repeats": 0"#, r#""state": "Init""#]
+    {
+        assert!(json.contains(field), "{json}");
+    }
     ctl(&sandbox, "emergency 1 0x8130").exits_with(1).says(&["no device at position 1"]);
     ctl(&sandbox, "drop-frames --every 2 --way up").exits_with(2).says(&["out, back, both"]);
 
