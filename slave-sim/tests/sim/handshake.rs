@@ -137,7 +137,7 @@ fn leaving_op_keeps_toggles_and_fifos_and_the_port_runs_on() {
 
             terminal.enter(State::Op);
             assert_eq!((terminal.run(20), terminal.offered()), (0x03, &b"coming in"[..]));
-            assert_eq!(terminal.far.take(), []);
+            assert_eq!(terminal.far.take(), b"");
         });
     }
 }
@@ -167,7 +167,7 @@ fn entering_init_resets_the_channel_and_keeps_its_settings() {
         terminal.master.start(State::Op).unwrap();
         assert_eq!((terminal.run(50), terminal.offered().len(), terminal.levels()), (0, 0, [0, 0]));
         assert_eq!(terminal.master.upload(0, 0x8000 + terminal.objects, 5).unwrap(), [1, 0]);
-        assert_eq!(terminal.far.take(), []);
+        assert_eq!(terminal.far.take(), b"");
     });
 }
 

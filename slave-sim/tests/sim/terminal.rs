@@ -32,7 +32,7 @@ pub fn on_each_channel(test: impl Fn(&mut Terminal)) {
             terminal.master.inputs(0)[other * CHANNEL_SIZE..][..CHANNEL_SIZE],
             [0; CHANNEL_SIZE]
         );
-        assert_eq!(ends[other].take(), []);
+        assert_eq!(ends[other].take(), b"");
     }
 }
 
