@@ -1,6 +1,7 @@
 //! The file that describes a segment.
 
 mod build;
+mod built_in;
 #[cfg(test)]
 mod tests;
 
@@ -11,6 +12,7 @@ use host_io::Endpoint;
 use host_io::config::{Endpoints, Error, File, Table, Value};
 
 pub use build::BuildError;
+pub use built_in::UnknownModel;
 
 const KEYS: &[&str] = &["device"];
 const DEVICE_KEYS: &[&str] = &["model", "alias", "count", "ch1", "ch2"];

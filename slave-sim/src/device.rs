@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::fmt;
 
-use coe_od::{Value, standard};
+use coe_od::{Dictionary, Value, standard};
 use ecat_wire::al::State;
 use ecat_wire::coe::Emergency;
 use ecat_wire::{register, sii};
@@ -87,6 +87,10 @@ impl Device {
     pub fn eeprom(&self) -> &[u8] {
         &self.eeprom
     }
+
+    pub(crate) fn dictionary(&self) -> Option<&dyn Dictionary> {
+        self.firmware.as_deref().map(Firmware::dictionary)
+    }
 }
 
 impl fmt::Debug for Device {
@@ -101,6 +105,8 @@ pub(crate) trait Firmware: Send {
     fn run(&mut self, esc: &mut Esc, now: Nanos) -> Option<Nanos>;
 
     fn model(&mut self) -> &mut dyn Any;
+
+    fn dictionary(&self) -> &dyn Dictionary;
 
     fn status(&self, esc: &Esc, now: Nanos) -> Status;
 
@@ -134,6 +140,10 @@ impl<M: Model> Firmware for Running<M> {
 
     fn model(&mut self) -> &mut dyn Any {
         &mut self.model
+    }
+
+    fn dictionary(&self) -> &dyn Dictionary {
+        &self.model
     }
 
     fn status(&self, esc: &Esc, now: Nanos) -> Status {

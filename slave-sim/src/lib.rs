@@ -10,6 +10,7 @@ pub mod control;
 mod device;
 pub mod devices;
 pub mod esc;
+pub mod esi;
 pub mod faults;
 pub mod line;
 pub mod script;

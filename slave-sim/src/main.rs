@@ -3,6 +3,8 @@
 mod commands {
     pub mod check;
     pub mod ctl;
+    pub mod eeprom;
+    pub mod esi;
     pub mod run;
 }
 
@@ -10,7 +12,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use commands::{check, ctl, run};
+use commands::{check, ctl, eeprom, esi, run};
 
 /// Simulates an EtherCAT segment with serial terminals, for any master to talk to.
 #[derive(Parser)]
@@ -19,6 +21,8 @@ enum Command {
     Run(run::Args),
     Ctl(ctl::Args),
     Check(check::Args),
+    Esi(esi::Args),
+    Eeprom(eeprom::Args),
 }
 
 fn main() -> ExitCode {
@@ -28,6 +32,8 @@ fn main() -> ExitCode {
             Command::Run(args) => run::run(args).await,
             Command::Ctl(args) => ctl::run(args).await,
             Command::Check(args) => check::run(&args),
+            Command::Esi(args) => esi::run(&args),
+            Command::Eeprom(args) => eeprom::run(&args),
         }
     })
 }

@@ -11,6 +11,15 @@ pub fn binary(name: &str) -> PathBuf {
     if let Some(directory) = std::env::var_os("ECAT_BIN_DIR") {
         return std::path::absolute(directory).expect("ECAT_BIN_DIR is a path").join(name);
     }
+    built(name)
+}
+
+/// The path of one of the workspace's examples. They are built here, whatever `ECAT_BIN_DIR` says.
+pub fn example(name: &str) -> PathBuf {
+    built(&format!("examples/{name}"))
+}
+
+fn built(name: &str) -> PathBuf {
     let built = BUILT.as_ref().unwrap_or_else(|log| panic!("the programs do not build:\n{log}"));
     let found = built.iter().find(|path| path.ends_with(name));
     found.unwrap_or_else(|| panic!("the workspace has no program {name}")).clone()
@@ -18,7 +27,8 @@ pub fn binary(name: &str) -> PathBuf {
 
 fn build() -> Result<Vec<PathBuf>, String> {
     let output = Command::new(env!("CARGO"))
-        .args(["build", "--workspace", "--bins", "--message-format=json-render-diagnostics"])
+        .args(["build", "--workspace", "--bins", "--examples"])
+        .arg("--message-format=json-render-diagnostics")
         .args((!cfg!(debug_assertions)).then_some("--release"))
         .current_dir(env!("CARGO_MANIFEST_DIR"))
         .output()

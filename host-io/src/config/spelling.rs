@@ -6,7 +6,7 @@ use std::time::Duration;
 const UNITS: [(&str, u64); 4] = [("s", 1_000_000_000), ("ms", 1_000_000), ("us", 1_000), ("ns", 1)];
 
 /// A word without what does not matter in it: case, spaces, hyphens, dashes and underscores.
-pub(super) fn fold(word: &str) -> String {
+pub fn fold(word: &str) -> String {
     word.chars()
         .filter(|c| !c.is_whitespace() && !matches!(c, '-' | '_' | '\u{2010}'..='\u{2015}'))
         .flat_map(char::to_lowercase)

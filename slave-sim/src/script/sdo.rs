@@ -10,7 +10,20 @@ use super::{Error, ScriptedMaster};
 impl ScriptedMaster {
     /// Reads an entry of a device's dictionary.
     pub fn upload(&mut self, position: usize, index: u16, subindex: u8) -> Result<Vec<u8>, Error> {
-        let address = Address::new(index, subindex);
+        self.upload_from(position, Address::new(index, subindex))
+    }
+
+    /// Reads a whole object by complete access, from sub-index 0 or 1.
+    pub fn upload_complete(
+        &mut self,
+        position: usize,
+        index: u16,
+        first: u8,
+    ) -> Result<Vec<u8>, Error> {
+        self.upload_from(position, Address::new(index, first).complete())
+    }
+
+    fn upload_from(&mut self, position: usize, address: Address) -> Result<Vec<u8>, Error> {
         let reply = self.call_sdo(position, Request::Upload(address))?;
         let (size, mut value) = match response(&reply)? {
             Response::Upload(answered, data) if answered == address => match data {

@@ -2,6 +2,7 @@
 
 mod control;
 mod dictionary;
+mod esi;
 mod handshake;
 mod mailbox;
 mod real_chips;

@@ -3,6 +3,7 @@
 mod check;
 mod control;
 mod demo;
+mod heater;
 mod mistakes;
 mod serial;
 mod wire;

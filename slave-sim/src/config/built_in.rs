@@ -1,0 +1,42 @@
+//! The built-in models by name, outside a segment file.
+
+use std::str::FromStr;
+
+use host_io::config::fold;
+
+use super::Model;
+use crate::Device;
+use crate::devices::{Coupler, Rs02};
+
+/// A name that is no built-in model's.
+#[derive(Debug, thiserror::Error)]
+#[error("no such model; built in: {}", Model::ALL.map(Model::name).join(", "))]
+#[non_exhaustive]
+pub struct UnknownModel;
+
+impl Model {
+    /// A device of this model, as it leaves the factory.
+    pub fn device(self) -> Device {
+        match self {
+            Self::Rs02 => Rs02::new().into(),
+            Self::Coupler => Coupler::new().into(),
+        }
+    }
+
+    /// The name of its maker.
+    pub fn vendor(self) -> &'static str {
+        match self {
+            Self::Rs02 => "HCFA",
+            Self::Coupler => "slave-sim",
+        }
+    }
+}
+
+/// Case, spaces and hyphens do not matter.
+impl FromStr for Model {
+    type Err = UnknownModel;
+
+    fn from_str(name: &str) -> Result<Self, UnknownModel> {
+        Self::ALL.into_iter().find(|model| fold(model.name()) == fold(name)).ok_or(UnknownModel)
+    }
+}
