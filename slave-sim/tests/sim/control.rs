@@ -11,16 +11,22 @@ use crate::{request, started};
 
 const EMERGENCY: Emergency = Emergency { code: 0x8130, register: 0x11, data: [1, 2, 3, 4, 5] };
 
-/// Each of `count` frames writes its number to the alias register. Returns a
+fn state(master: &ScriptedMaster) -> String {
+    master.segment().device_status(0).unwrap().state
+}
+
+/// Each of `count` frames asks for a change of state. Returns a
 /// letter for each: `.` answered, `o` lost without effect, `b` lost after its effect.
 fn fates(every: u32, ways: Ways, count: u16) -> String {
-    let mut master = started(State::Init);
+    let mut master = started(State::PreOp);
     master.segment_mut().drop_frames(every, ways);
     let fate = |number: u16| {
         // Traffic of other kinds does not shift the pattern.
         master.exchange(&mut [0; 60]).unwrap_err();
-        let answered = master.write(0, register::STATION_ALIAS, &number.to_le_bytes()).is_ok();
-        match (answered, master.segment().status().devices[0].alias == number) {
+        let before = state(&master);
+        let other = if before == "Init" { State::PreOp } else { State::Init };
+        let answered = master.write(0, register::AL_CONTROL, &[other as u8, 0]).is_ok();
+        match (answered, state(&master) != before) {
             (true, true) => '.',
             (false, false) => 'o',
             (false, true) => 'b',
@@ -48,7 +54,7 @@ fn firmware_acts_on_a_frame_whose_reply_is_lost_and_zero_ends_the_loss() {
     let mut master = started(State::PreOp);
     master.segment_mut().drop_frames(1, Ways::Back);
     master.write(0, register::AL_CONTROL, &[1, 0]).unwrap_err();
-    assert_eq!(master.segment().status().devices[0].state, "Init");
+    assert_eq!(state(&master), "Init");
     master.segment_mut().drop_frames(0, Ways::Back);
     master.al_status(0).unwrap();
     assert_eq!(master.segment().status().drop_frames, None);

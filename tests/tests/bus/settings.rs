@@ -71,7 +71,7 @@ async fn in_continuous_mode_bytes_wait_for_a_flush_and_leave_without_a_gap() {
     for round in 1..=2 {
         channel.write_all(&random(round, 256)).await.unwrap();
         until(|| channel.handle().stats().sent_bytes == round * 256).await;
-        assert_eq!(far.take(), []);
+        assert_eq!(far.take(), b"");
         patiently(channel.flush()).await.unwrap();
         let (times, heard): (Vec<_>, Vec<_>) = far.take_timed().into_iter().unzip();
         assert_eq!(heard, random(round, 256));
