@@ -9,12 +9,14 @@ pub mod config;
 pub mod control;
 pub mod program;
 
+mod atomic;
 mod capture;
 mod endpoint;
 mod link;
 mod pipe;
 mod port;
 
+pub use atomic::write_atomically;
 pub use capture::{Capture, CaptureError};
 pub use endpoint::{Address, Endpoint, ParseEndpointError};
 pub use link::{InterfaceError, InterfaceLock, Link, LinkError, LinkWaker, MAX_FRAME, Wakeup};

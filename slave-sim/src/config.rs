@@ -6,15 +6,16 @@ mod built_in;
 mod tests;
 
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use host_io::Endpoint;
 use host_io::config::{Endpoints, Error, File, Table, Value};
 
+pub use crate::state::StateError;
 pub use build::BuildError;
 pub use built_in::UnknownModel;
 
-const KEYS: &[&str] = &["device"];
+const KEYS: &[&str] = &["state_dir", "device"];
 const DEVICE_KEYS: &[&str] = &["model", "alias", "count", "ch1", "ch2"];
 const CHANNEL_KEYS: [&str; 2] = ["ch1", "ch2"];
 
@@ -26,6 +27,8 @@ const MAX_DEVICES: usize = 1024;
 pub struct Config {
     /// The devices in wire order. An entry with a `count` stands here that many times.
     pub devices: Vec<Device>,
+    /// The folder in which settings, EEPROMs and firmware survive a restart. It is absolute.
+    pub state_dir: Option<PathBuf>,
 }
 
 /// One device of a segment.
@@ -69,7 +72,7 @@ impl Default for Config {
             alias: 0,
             channels: vec![Connection::Loopback; Model::Rs02.channels()],
         };
-        Self { devices: vec![terminal] }
+        Self { devices: vec![terminal], state_dir: None }
     }
 }
 
@@ -102,7 +105,7 @@ impl Config {
             }
             devices.extend(std::iter::repeat_n(device, count));
         }
-        Ok(Self { devices })
+        Ok(Self { devices, state_dir: root.optional("state_dir", Value::path)? })
     }
 }
 

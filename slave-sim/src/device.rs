@@ -11,6 +11,7 @@ use serial_engine::Nanos;
 use slave_stack::{Application, Description, EmergencyError, MailboxCounters, Slave};
 
 use crate::esc::{Chip, Esc};
+use crate::state::EepromStore;
 use crate::status::Status;
 
 /// The bit of DL status that shows a link on port 0.
@@ -52,6 +53,7 @@ pub trait Model: Application + Send + Any {
 pub struct Device {
     pub(crate) chip: Chip,
     pub(crate) eeprom: Vec<u8>,
+    pub(crate) eeprom_store: Option<EepromStore>,
     pub(crate) firmware: Option<Box<dyn Firmware>>,
 }
 
@@ -70,6 +72,7 @@ impl Device {
         Self {
             chip: Chip::ET1100_WITHOUT_DC,
             eeprom: eeprom.expect("the device's description does not fit an EEPROM"),
+            eeprom_store: None,
             firmware: Some(Box::new(Running { model, slave: None })),
         }
     }
@@ -135,6 +138,14 @@ impl<M: Model> Firmware for Running<M> {
             self.model.outputs_overwritten(overwritten);
         }
         slave.poll(esc, &mut self.model);
+        while let Some(emergency) = self.model.take_emergency() {
+            match slave.send_emergency(emergency) {
+                Ok(()) => slave.poll(esc, &mut self.model),
+                Err(error) => {
+                    tracing::warn!("emergency {:#06X} is dropped: {error}", emergency.code)
+                }
+            }
+        }
         self.model.deadline()
     }
 

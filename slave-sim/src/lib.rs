@@ -16,6 +16,7 @@ pub mod line;
 pub mod script;
 mod segment;
 pub mod serve;
+mod state;
 pub mod status;
 
 pub use device::{Device, Model};

@@ -10,6 +10,7 @@ use crate::device::Firmware;
 use crate::esc::Esc;
 use crate::faults::{FrameLoss, Ways};
 use crate::script::Way;
+use crate::state::EepromStore;
 use crate::{Device, Model};
 
 const NEVER: Nanos = Nanos::MAX;
@@ -44,6 +45,7 @@ pub struct Counters {
 pub struct Segment {
     chain: Chain,
     firmware: Vec<Option<Box<dyn Firmware>>>,
+    eeprom_stores: Vec<Option<EepromStore>>,
     /// When each device next needs to run without an event.
     deadlines: Vec<Nanos>,
     /// No deadline lies before this.
@@ -69,8 +71,13 @@ impl Segment {
         if self.len() == Self::MAX_DEVICES {
             return Err(SegmentFull);
         }
-        let Device { chip, eeprom, firmware } = device.into();
-        let position = self.chain.push(Esc::new(chip, eeprom));
+        let Device { chip, eeprom, eeprom_store, firmware } = device.into();
+        let mut esc = Esc::new(chip, eeprom);
+        if eeprom_store.is_some() {
+            esc.hold_sii_writes();
+        }
+        let position = self.chain.push(esc);
+        self.eeprom_stores.push(eeprom_store);
         self.firmware.push(firmware);
         self.deadlines.push(NEVER);
         self.run(position);
@@ -214,7 +221,10 @@ impl Segment {
         if let Some(expiry) = esc.deadline().filter(|&expiry| expiry < self.now) {
             run_at(esc, expiry);
         }
-        let deadlines = [run_at(esc, self.now), esc.deadline()];
+        let firmware = run_at(esc, self.now);
+        let store =
+            self.eeprom_stores[position].as_mut().and_then(|store| store.run(esc, self.now));
+        let deadlines = [firmware, store, esc.deadline()];
         self.deadlines[position] = deadlines.into_iter().flatten().fold(NEVER, Nanos::min);
         self.earliest = self.earliest.min(self.deadlines[position]);
     }

@@ -49,6 +49,15 @@ impl<'a> Value<'a> {
         }
     }
 
+    /// A path. A relative one starts at the file's folder.
+    pub fn path(self) -> Result<PathBuf, Error> {
+        let text = self.text()?;
+        if text == "~" || text.starts_with("~/") {
+            return Err(self.error("`~` is not expanded here; write the home folder out"));
+        }
+        Ok(self.folder().join(text).components().collect())
+    }
+
     /// Text, converted by `T`, whose error should say what is allowed.
     pub fn parse<T: FromStr<Err: Display>>(self) -> Result<T, Error> {
         self.text()?.parse().map_err(|e| self.error(e))

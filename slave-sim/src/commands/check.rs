@@ -20,10 +20,14 @@ pub struct Args {
 pub fn run(args: &Args) -> anyhow::Result<()> {
     let config = Config::load(&args.config)?;
     let mut devices = config.devices.iter().enumerate();
+    let state_dir = config.state_dir.as_ref().map(|path| path.display().to_string());
     if args.json {
         let devices: Vec<_> = devices.map(as_json).collect();
-        program::print(format_args!("{:#}", json!({ "devices": devices })))
+        program::print(format_args!("{:#}", json!({ "state_dir": state_dir, "devices": devices })))
     } else {
+        if let Some(path) = state_dir {
+            program::print(format_args!("state_dir: {path}"))?;
+        }
         devices.try_for_each(|device| program::print(as_text(device)))
     }
 }

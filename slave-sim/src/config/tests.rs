@@ -27,6 +27,20 @@ fn ordinary_spellings_of_the_default_mean_the_default() {
 }
 
 #[test]
+fn a_state_dir_starts_at_the_folder_of_the_file() {
+    let state_dir = |path: &str| {
+        let text = format!("state_dir = '{path}'\n[[device]]\nmodel = 'rs02'");
+        Config::from_file(&File::from_text("/etc/x/segment.toml", text)).map(|c| c.state_dir)
+    };
+    for (path, meant) in [("state", "/etc/x/state"), ("./state/", "/etc/x/state"), ("/s", "/s")] {
+        assert_eq!(state_dir(path).unwrap().unwrap().as_os_str(), meant);
+    }
+    for path in ["", "~/state"] {
+        assert_eq!(state_dir(path).unwrap_err().line(), Some(1));
+    }
+}
+
+#[test]
 fn many_devices_may_dial_one_server() {
     let config = load("model = 'rs02'\ncount = 3\nch1 = 'connect:localhost:4001'");
     assert_eq!(config.unwrap().devices.len(), 3);

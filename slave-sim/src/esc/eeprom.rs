@@ -82,8 +82,35 @@ impl Esc {
         let data: [u8; 2] = *self.bytes(SII_DATA);
         match self.sii.get_mut(offset..).and_then(<[u8]>::first_chunk_mut) {
             Some(word) => *word = data,
-            None => self.set_sii_bits(SiiControl::COMMAND_ERROR, true),
+            None => return self.set_sii_bits(SiiControl::COMMAND_ERROR, true),
         }
+        if self.holds_sii_writes {
+            self.set_sii_bits(SiiControl::BUSY | SiiControl::WRITE, true);
+            self.sii_written = true;
+            self.needs_attention = true;
+        }
+    }
+
+    /// From now on, each write to the EEPROM waits for [`Self::finish_sii_write`].
+    pub(crate) fn hold_sii_writes(&mut self) {
+        self.holds_sii_writes = true;
+    }
+
+    /// Whether a write has been held since the last call.
+    pub(crate) fn take_sii_written(&mut self) -> bool {
+        std::mem::take(&mut self.sii_written)
+    }
+
+    /// Ends the held write, if there is one. A failure shows as the EEPROM's missing acknowledge.
+    pub(crate) fn finish_sii_write(&mut self, succeeded: bool) {
+        if self.sii_is_busy() {
+            self.set_sii_bits(SiiControl::BUSY | SiiControl::WRITE, false);
+            self.set_sii_bits(SiiControl::COMMAND_ERROR, !succeeded);
+        }
+    }
+
+    pub(super) fn sii_is_busy(&self) -> bool {
+        SiiControl::from_bits_retain(self.peek(SII_CONTROL)).contains(SiiControl::BUSY)
     }
 
     pub(super) fn set_sii_bits(&mut self, bits: SiiControl, value: bool) {

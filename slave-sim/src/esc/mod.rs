@@ -6,7 +6,8 @@
 //!
 //! It differs from a chip in these ways:
 //! - Distributed clocks, write protection and the reset register are absent.
-//! - SII commands finish at the end of their frame, so the interface never shows busy.
+//! - SII commands finish at the end of their frame. Only a write that goes to a `state_dir` shows
+//!   busy, until it is on the disk.
 //! - The PDI watchdog never expires, because simulated firmware sleeps while it has no work.
 //! - A SyncManager hands a buffer over at its last byte, and not at the end of that frame.
 
@@ -44,6 +45,9 @@ pub struct Esc {
     /// The registers, then the process RAM.
     memory: Box<[u8]>,
     sii: Vec<u8>,
+    /// Whether a write to the EEPROM stays busy until [`Self::finish_sii_write`].
+    holds_sii_writes: bool,
+    sii_written: bool,
     /// The register bytes that the passing frame has written, one entry an address.
     shadow: Vec<(u16, u8)>,
     buffers: [sync_manager::Buffers; Chip::MAX_UNITS as usize],
@@ -71,6 +75,8 @@ impl Esc {
             chip,
             memory: vec![0; size].into(),
             sii,
+            holds_sii_writes: false,
+            sii_written: false,
             shadow: Vec::with_capacity(registers::shadow_size(&chip)),
             buffers: Default::default(),
             unseen_activations: 0,
@@ -91,6 +97,8 @@ impl Esc {
         *self = Self {
             links: self.links,
             now: self.now,
+            holds_sii_writes: self.holds_sii_writes,
+            sii_written: self.sii_written,
             ..Self::new(self.chip, mem::take(&mut self.sii))
         };
         self.update_dl_status();

@@ -171,7 +171,9 @@ impl Esc {
             AL_CONTROL => self.al_events().contains(AlEvent::AL_CONTROL),
             AL_STATUS => self.emulates_device(),
             SII_PDI_ACCESS => !self.sii_is_offered(),
-            SII_CONTROL | SII_ADDRESS | SII_DATA => self.sii_owner() != Some(side),
+            SII_CONTROL | SII_ADDRESS | SII_DATA => {
+                self.sii_is_busy() || self.sii_owner() != Some(side)
+            }
             SM => sm_byte(&self.chip, address).is_some_and(|(n, offset)| {
                 // One that the firmware has deactivated is not in use. Masters rely on that: they
                 // move the mailboxes for Bootstrap without disabling them first.

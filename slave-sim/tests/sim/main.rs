@@ -2,7 +2,9 @@
 
 mod control;
 mod dictionary;
+mod emergencies;
 mod esi;
+mod figures;
 mod handshake;
 mod mailbox;
 mod real_chips;

@@ -2,12 +2,13 @@
 
 use coe_od::standard::{self, USUAL_SYNC_MANAGERS, assignment, mapping};
 use coe_od::{Access, Entry, Row, Table};
-use slave_stack::{Description, ProcessData};
+use slave_stack::{Description, Foe, ProcessData};
 
 /// The manual gives no addresses or mailbox sizes, so these are ours.
 pub(super) const DESCRIPTION: Description = Description::new()
     .with_mailboxes(0x1000, 0x1080, 128)
     .with_bootstrap(0x1800, 0x1C00, 512)
+    .with_foe(Foe::InBootstrap)
     .with_process_data(ProcessData::outputs(0x1100))
     .with_process_data(ProcessData::inputs(0x1400));
 

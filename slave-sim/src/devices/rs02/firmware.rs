@@ -2,15 +2,17 @@
 
 use coe_od::{Abort, Table, Tabled, Value};
 use ecat_wire::al::State;
-use serial_engine::{LineSettings, Nanos, RS02, Settings};
-use slave_stack::{Application, Description};
+use serial_engine::{Nanos, RS02};
+use slave_stack::{Application, Description, Files};
 
 use super::dictionary::{
-    DESCRIPTION, INPUT_SYNC, INPUTS, LEVELS, OUTPUT_SYNC, OUTPUTS, RESTORE_DEFAULTS,
-    SETTING_ENTRIES, SETTINGS, SHORTEST_CYCLE, TABLE,
+    DESCRIPTION, INPUT_SYNC, INPUTS, LEVELS, OUTPUT_SYNC, OUTPUTS, RESTORE_DEFAULTS, SETTINGS,
+    SHORTEST_CYCLE, TABLE,
 };
 use super::lamps;
+use super::settings::Stored;
 use crate::Model;
+use crate::devices::Flash;
 use crate::devices::sync::SyncParameters;
 use crate::line::{Uarts, Wiring};
 use crate::status::{self, Status};
@@ -18,55 +20,49 @@ use crate::status::{self, Status};
 const CHANNELS: usize = RS02.channels();
 type ChannelImage = [u8; RS02.channel_len()];
 
-/// The entries of 0x80n0.
-#[derive(Clone, Copy, Debug)]
-struct Stored([u16; SETTING_ENTRIES.len()]);
-
-impl Stored {
-    fn factory() -> Self {
-        Self(SETTING_ENTRIES.map(|entry| entry.default.number() as u16))
-    }
-
-    /// The dictionary's ranges keep every code valid.
-    fn settings(self) -> Settings {
-        let [mode, baud, frame, termination, continuous, optimise] = self.0;
-        let mut settings = RS02.factory_settings();
-        if let (Some(mode), Some(baud), Some(frame)) =
-            (RS02.mode(mode), RS02.baud(baud), RS02.frame(frame))
-        {
-            settings.line = LineSettings { mode, baud, frame };
-        }
-        settings.termination = termination != 0;
-        settings.continuous = continuous != 0;
-        settings.optimise = optimise != 0;
-        settings
-    }
-}
-
 #[derive(Debug)]
 pub(super) struct Firmware {
+    /// What survives a power cycle.
+    flash: Flash,
+    /// The lines stay wired over a power cycle, and the channels are reset.
     uarts: Uarts,
+    /// What a power cycle loses.
+    ram: Ram,
     now: Nanos,
-    state: State,
-    stored: [Stored; CHANNELS],
-    /// Object 0x70n0. The handshake only ever reads the process data itself.
-    outputs: [ChannelImage; CHANNELS],
-    sync: SyncParameters,
     warned_of_length: bool,
 }
 
-impl Firmware {
-    pub(super) fn new(wirings: [Wiring; CHANNELS]) -> Self {
-        let stored = [Stored::factory(); CHANNELS];
+#[derive(Debug)]
+struct Ram {
+    state: State,
+    /// The flash's settings. Each change is written through.
+    stored: Stored,
+    /// Object 0x70n0. The handshake only ever reads the process data itself.
+    outputs: [ChannelImage; CHANNELS],
+    sync: SyncParameters,
+}
+
+impl Ram {
+    fn boot(flash: &Flash) -> Self {
         Self {
-            uarts: Uarts::new(&RS02, stored.map(Stored::settings), wirings),
-            now: 0,
             state: State::Init,
-            stored,
+            stored: flash.settings(Stored::parse).ok().flatten().unwrap_or_default(),
             outputs: [[0; _]; _],
             sync: SyncParameters::new(SHORTEST_CYCLE),
-            warned_of_length: false,
         }
+    }
+}
+
+impl Firmware {
+    pub(super) fn new(wirings: [Wiring; CHANNELS], flash: Flash) -> Self {
+        let ram = Ram::boot(&flash);
+        let uarts = Uarts::new(&RS02, (0..CHANNELS).map(|n| ram.stored.channel(n)), wirings);
+        Self { flash, uarts, ram, now: 0, warned_of_length: false }
+    }
+
+    fn change_settings(&mut self, change: impl FnOnce(&mut Stored)) {
+        change(&mut self.ram.stored);
+        self.flash.set_settings(self.ram.stored.to_bytes());
     }
 
     fn channel_value(&self, index: u16, subindex: u8) -> Option<u16> {
@@ -78,8 +74,8 @@ impl Firmware {
                 self.uarts.channel(n).write_inputs(&mut inputs);
                 inputs.get(at).map(|&byte| byte.into())
             }
-            OUTPUTS => self.outputs[n].get(at).map(|&byte| byte.into()),
-            SETTINGS => self.stored[n].0.get(at).copied(),
+            OUTPUTS => self.ram.outputs[n].get(at).map(|&byte| byte.into()),
+            SETTINGS => self.ram.stored.0[n].get(at).copied(),
             LEVELS => {
                 let levels = self.uarts.channel(n).levels();
                 [levels.send, levels.receive].get(at).copied()
@@ -99,7 +95,7 @@ impl Tabled for Firmware {
 
     fn get(&self, index: u16, subindex: u8) -> Option<Value<'_>> {
         match index {
-            OUTPUT_SYNC | INPUT_SYNC => self.sync.get(index, subindex),
+            OUTPUT_SYNC | INPUT_SYNC => self.ram.sync.get(index, subindex),
             _ => self.channel_value(index, subindex).map(u64::from),
         }
         .map(Value::Number)
@@ -115,10 +111,12 @@ impl Tabled for Firmware {
     fn set(&mut self, index: u16, subindex: u8, value: Value<'_>) {
         let (number, at) = (value.number(), usize::from(subindex).wrapping_sub(1));
         match (index, split(index)) {
-            (RESTORE_DEFAULTS, _) if number == 1 => self.stored = [Stored::factory(); _],
-            (OUTPUT_SYNC | INPUT_SYNC, _) => self.sync.set(index, subindex, number),
-            (_, Some((OUTPUTS, n))) => self.outputs[n][at] = number as u8,
-            (_, Some((SETTINGS, n))) => self.stored[n].0[at] = number as u16,
+            (RESTORE_DEFAULTS, _) if number == 1 => {
+                self.change_settings(|s| *s = Stored::default())
+            }
+            (OUTPUT_SYNC | INPUT_SYNC, _) => self.ram.sync.set(index, subindex, number),
+            (_, Some((OUTPUTS, n))) => self.ram.outputs[n][at] = number as u8,
+            (_, Some((SETTINGS, n))) => self.change_settings(|s| s.0[n][at] = number as u16),
             _ => {}
         }
     }
@@ -126,21 +124,30 @@ impl Tabled for Firmware {
 
 impl Application for Firmware {
     fn state_changed(&mut self, state: State) {
-        self.state = state;
-        self.sync.state_changed(self.now, state);
+        self.ram.state = state;
+        self.ram.sync.state_changed(self.now, state);
         if state == State::Init {
-            self.outputs = [[0; _]; _];
-            for (n, stored) in self.stored.iter().enumerate() {
-                self.uarts.channel_mut(n).reset(&stored.settings());
+            self.ram.outputs = [[0; _]; _];
+            self.flash.stop_waiting();
+            for n in 0..CHANNELS {
+                self.uarts.channel_mut(n).reset(&self.ram.stored.channel(n));
             }
         }
     }
 
+    fn files(&mut self) -> Option<&mut dyn Files> {
+        Some(&mut self.flash)
+    }
+
+    fn is_busy(&self) -> bool {
+        self.flash.is_busy()
+    }
+
     fn apply_outputs(&mut self, _sync_manager: u8, outputs: &[u8]) {
-        self.sync.output_event(self.now);
-        for (n, image) in self.outputs.iter_mut().enumerate() {
+        self.ram.sync.output_event(self.now);
+        for (n, image) in self.ram.outputs.iter_mut().enumerate() {
             image.copy_from_slice(&outputs[RS02.channel_range(n)]);
-            let stored = self.stored[n].settings();
+            let stored = self.ram.stored.channel(n);
             let outcome = self.uarts.channel_mut(n).handle_outputs(self.now, image, &stored);
             if let Some(length) = outcome.excess_length
                 && !std::mem::replace(&mut self.warned_of_length, true)
@@ -177,18 +184,20 @@ impl Model for Firmware {
     fn advance(&mut self, now: Nanos) {
         self.now = now;
         self.uarts.advance(now);
+        self.flash.advance();
     }
 
     fn deadline(&self) -> Option<Nanos> {
-        self.uarts.deadline()
+        self.uarts.deadline().into_iter().chain(self.flash.deadline(self.now)).min()
     }
 
     fn outputs_overwritten(&mut self, count: u32) {
-        self.sync.outputs_overwritten(count);
+        self.ram.sync.outputs_overwritten(count);
     }
 
     fn report(&self, now: Nanos, status: &mut Status) {
-        status.lamps.extend(lamps::of_terminal(self.state, status.link));
+        status.firmware = self.flash.firmware();
+        status.lamps.extend(lamps::of_terminal(self.ram.state, status.link));
         for n in 0..CHANNELS {
             let channel = self.uarts.channel(n);
             status.lamps.extend(lamps::of_channel(n + 1, channel, now));
@@ -203,10 +212,59 @@ mod tests {
 
     use super::*;
 
+    /// The lamps that are not off.
+    fn lit(firmware: &mut Firmware, now: Nanos, link: bool) -> String {
+        firmware.advance(now);
+        let mut status = Status { link, ..Status::default() };
+        firmware.report(now, &mut status);
+        let lamps = status.lamps.iter().filter(|lamp| lamp.pattern != status::Pattern::Off);
+        lamps.map(|lamp| format!("{} {}", lamp.name, lamp.pattern)).collect::<Vec<_>>().join(", ")
+    }
+
+    #[test]
+    fn run_shows_the_state_and_err_the_link() {
+        let mut firmware = Firmware::new(Default::default(), Flash::default());
+        assert_eq!(lit(&mut firmware, 0, false), "ERR slow-flash");
+        for (state, lamps) in [
+            (State::PreOp, "RUN fast-flash"),
+            (State::SafeOp, "RUN slow-flash"),
+            (State::Op, "RUN on"),
+            (State::Init, ""),
+            (State::Boot, "RUN uneven-flash"),
+        ] {
+            firmware.state_changed(state);
+            assert_eq!(lit(&mut firmware, 0, true), lamps);
+        }
+    }
+
+    #[test]
+    fn the_lamps_of_a_channel_show_traffic_errors_and_termination() {
+        const MILLISECOND: Nanos = 1_000_000;
+        let control = |firmware: &mut Firmware, bytes: [u8; 2]| {
+            let mut outputs = [0; RS02.outputs_len()];
+            outputs[..2].copy_from_slice(&[bytes[0] & 4, 0]);
+            outputs[34..36].copy_from_slice(&bytes);
+            firmware.apply_outputs(2, &outputs);
+        };
+        // RS-485 against RS-232 gives framing errors.
+        let mut firmware = Firmware::new([Wiring::Cross, Wiring::Cross], Flash::default());
+        for (index, subindex) in [(0x8000, 1), (0x8000, 4), (0x8010, 4)] {
+            firmware.set(index, subindex, Value::Number(1));
+        }
+        assert_eq!(lit(&mut firmware, 0, true), "");
+        control(&mut firmware, [4, 0]);
+        control(&mut firmware, [1, 4]);
+        let busy = "R1 flash, E1 fast-flash, T2 flash, TR2 on";
+        assert_eq!(lit(&mut firmware, 2 * MILLISECOND, true), busy);
+        assert_eq!(lit(&mut firmware, 9 * MILLISECOND, true), "E1 fast-flash, TR2 on");
+        control(&mut firmware, [4, 0]);
+        assert_eq!(lit(&mut firmware, 9 * MILLISECOND, true), "TR2 on");
+    }
+
     #[test]
     fn the_dictionary_agrees_with_the_engine() {
-        let mut firmware = Firmware::new(Default::default());
-        assert_eq!(Stored::factory().settings(), RS02.factory_settings());
+        let mut firmware = Firmware::new(Default::default(), Flash::default());
+        assert_eq!(Stored::default().channel(0), RS02.factory_settings());
         assert_eq!(pdo::size(&firmware, 2), RS02.outputs_len());
 
         // The process data is copied whole, so it must equal what the mapping describes.

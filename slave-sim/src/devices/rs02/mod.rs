@@ -3,16 +3,21 @@
 mod dictionary;
 mod firmware;
 mod lamps;
+mod settings;
 
 use crate::Device;
+use crate::devices::Flash;
 use crate::line::Wiring;
+use crate::state::StateError;
 use firmware::Firmware;
+use settings::Stored;
 
 /// The HCFA HCQX-RS02-D4, a serial terminal with two channels.
 #[derive(Debug, Default)]
 pub struct Rs02 {
     alias: u16,
     wirings: [Wiring; 2],
+    flash: Flash,
 }
 
 impl Rs02 {
@@ -32,10 +37,16 @@ impl Rs02 {
     pub fn wire(self, ch1: Wiring, ch2: Wiring) -> Self {
         Self { wirings: [ch1, ch2], ..self }
     }
+
+    /// Gives it a flash, unless the settings in that make no sense.
+    pub(crate) fn flash(self, flash: Flash) -> Result<Self, StateError> {
+        flash.settings(Stored::parse)?;
+        Ok(Self { flash, ..self })
+    }
 }
 
 impl From<Rs02> for Device {
     fn from(rs02: Rs02) -> Self {
-        Self::new(Firmware::new(rs02.wirings)).alias(rs02.alias)
+        Self::new(Firmware::new(rs02.wirings, rs02.flash)).alias(rs02.alias)
     }
 }
