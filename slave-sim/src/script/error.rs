@@ -1,6 +1,6 @@
 use coe_od::Abort;
 use ecat_wire::al::StatusCode;
-use ecat_wire::mailbox;
+use ecat_wire::{foe, mailbox};
 
 /// Why a step of a script failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -40,6 +40,9 @@ pub enum Error {
     /// The device aborted the SDO transfer.
     #[error("the device aborted the transfer: {0}")]
     Aborted(Abort),
+    /// The device ended the FoE transfer with an error.
+    #[error("the device refused the file: {0}")]
+    File(foe::Error),
     /// The reply is malformed, or does not belong to the request.
     #[error("the device's reply does not fit the request")]
     UnexpectedReply,

@@ -3,7 +3,7 @@
 use ecat_wire::al::State;
 use ecat_wire::mailbox::{self, Header, Protocol};
 use ecat_wire::sii::Mailboxes;
-use ecat_wire::sm::{self, Control, SyncManager};
+use ecat_wire::sm::{self, Activate, Control, PdiControl, SyncManager};
 
 use super::{Error, ScriptedMaster};
 
@@ -44,19 +44,31 @@ impl ScriptedMaster {
         Ok(Some(bytes))
     }
 
-    /// Sends `payload` under the next counter, and waits for the payload of the reply.
+    /// Asks for the message last read from SM1, as after a lost frame, and waits until the device
+    /// has acknowledged that. [`receive_mailbox`](Self::receive_mailbox) then takes it again.
+    pub fn repeat_mailbox(&mut self, position: usize) -> Result<(), Error> {
+        self.mailboxes(position)?;
+        let [activate] = self.read_array(position, sm::address(1) + sm::ACTIVATE)?;
+        let activate = Activate::from_bits_retain(activate) ^ Activate::REPEAT_REQUEST;
+        self.write(position, sm::address(1) + sm::ACTIVATE, &[activate.bits()])?;
+        self.until(|master| {
+            let [control] = master.read_array(position, sm::address(1) + sm::PDI_CONTROL)?;
+            let echo =
+                PdiControl::from_bits_retain(control).contains(PdiControl::REPEAT_ACKNOWLEDGE);
+            Ok((echo == activate.contains(Activate::REPEAT_REQUEST)).then_some(()))
+        })
+    }
+
+    /// Sends `payload` under the next counter, and waits for the payload of the next message.
+    ///
+    /// That may be an emergency, so take those with [`receive_mailbox`](Self::receive_mailbox) first.
     pub fn call_mailbox(
         &mut self,
         position: usize,
         protocol: Protocol,
         payload: &[u8],
     ) -> Result<Vec<u8>, Error> {
-        let counter = &mut self.devices[position].mailbox_counter;
-        *counter = mailbox::next_counter(*counter);
-        let length = payload.len().try_into().map_err(|_| Error::TooLong)?;
-        let header = Header::new(protocol, *counter, length).to_bytes();
-        self.send_mailbox(position, &[&header, payload].concat())?;
-
+        self.send_payload(position, protocol, payload)?;
         let reply = self.until(|master| master.receive_mailbox(position))?;
         match split(&reply)? {
             (Protocol::ERROR, payload) => {
@@ -67,7 +79,25 @@ impl ScriptedMaster {
         }
     }
 
-    pub(super) fn mailboxes(&self, position: usize) -> Result<Mailboxes, Error> {
+    pub(super) fn send_payload(
+        &mut self,
+        position: usize,
+        protocol: Protocol,
+        payload: &[u8],
+    ) -> Result<(), Error> {
+        let counter = &mut self.devices[position].mailbox_counter;
+        *counter = mailbox::next_counter(*counter);
+        let length = payload.len().try_into().map_err(|_| Error::TooLong)?;
+        let header = Header::new(protocol, *counter, length).to_bytes();
+        self.send_mailbox(position, &[&header, payload].concat())
+    }
+
+    /// The longest payload that SM0 takes.
+    pub(super) fn payload_room(&self, position: usize) -> Result<usize, Error> {
+        Ok(usize::from(self.mailboxes(position)?.out_size).saturating_sub(mailbox::HEADER_SIZE))
+    }
+
+    fn mailboxes(&self, position: usize) -> Result<Mailboxes, Error> {
         self.devices[position].mailboxes.ok_or(Error::NoMailbox)
     }
 }

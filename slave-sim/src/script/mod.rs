@@ -22,6 +22,7 @@
 //! ```
 
 mod error;
+mod foe;
 mod mailbox;
 mod process_data;
 mod scan;

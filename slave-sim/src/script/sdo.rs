@@ -3,7 +3,7 @@
 use coe_od::Abort;
 use ecat_wire::coe::Message;
 use ecat_wire::coe::sdo::{Address, Data, Request, Response, Segment};
-use ecat_wire::mailbox::{self, Protocol};
+use ecat_wire::mailbox::Protocol;
 
 use super::{Error, ScriptedMaster};
 
@@ -21,6 +21,28 @@ impl ScriptedMaster {
         first: u8,
     ) -> Result<Vec<u8>, Error> {
         self.upload_from(position, Address::new(index, first).complete())
+    }
+
+    /// Writes an entry of a device's dictionary.
+    pub fn download(
+        &mut self,
+        position: usize,
+        index: u16,
+        subindex: u8,
+        value: &[u8],
+    ) -> Result<(), Error> {
+        self.download_to(position, Address::new(index, subindex), value)
+    }
+
+    /// Writes a whole object by complete access, from sub-index 0 or 1.
+    pub fn download_complete(
+        &mut self,
+        position: usize,
+        index: u16,
+        first: u8,
+        value: &[u8],
+    ) -> Result<(), Error> {
+        self.download_to(position, Address::new(index, first).complete(), value)
     }
 
     fn upload_from(&mut self, position: usize, address: Address) -> Result<Vec<u8>, Error> {
@@ -51,15 +73,12 @@ impl ScriptedMaster {
         if value.len() == size { Ok(value) } else { Err(Error::UnexpectedReply) }
     }
 
-    /// Writes an entry of a device's dictionary.
-    pub fn download(
+    fn download_to(
         &mut self,
         position: usize,
-        index: u16,
-        subindex: u8,
+        address: Address,
         value: &[u8],
     ) -> Result<(), Error> {
-        let address = Address::new(index, subindex);
         let room = self.payload_room(position)?;
         let data = Data::start(value, room);
         let reply = self.call_sdo(position, Request::Download(address, data))?;
@@ -81,10 +100,6 @@ impl ScriptedMaster {
             toggle = !toggle;
         }
         Ok(())
-    }
-
-    fn payload_room(&self, position: usize) -> Result<usize, Error> {
-        Ok(usize::from(self.mailboxes(position)?.out_size).saturating_sub(mailbox::HEADER_SIZE))
     }
 
     fn call_sdo(&mut self, position: usize, request: Request<'_>) -> Result<Vec<u8>, Error> {

@@ -2,26 +2,13 @@
 
 use ecat_wire::al::State;
 use ecat_wire::sm;
-use slave_sim::script::{Error, ScriptedMaster};
+use slave_sim::script::Error;
 
+use crate::raw::{ask, coe, message};
 use crate::started;
 
 const DEVICE_TYPE: [u8; 10] = [0, 0x20, 0x40, 0x00, 0x10, 0, 0, 0, 0, 0];
 const BAUD_RATE: [u8; 10] = [0, 0x20, 0x40, 0x00, 0x80, 2, 0, 0, 0, 0];
-
-fn message(kind: u8, counter: u8, payload: &[u8]) -> Vec<u8> {
-    [&[payload.len() as u8, 0, 0, 0, 0, counter << 4 | kind], payload].concat()
-}
-
-fn ask(master: &mut ScriptedMaster, message: &[u8]) -> Option<Vec<u8>> {
-    master.send_mailbox(0, message).unwrap();
-    master.receive_mailbox(0).unwrap()
-}
-
-/// The payload of the reply to a CoE request.
-fn coe(master: &mut ScriptedMaster, payload: &[u8]) -> Vec<u8> {
-    ask(master, &message(3, 0, payload)).unwrap().split_off(6)
-}
 
 #[test]
 fn short_values_are_uploaded_expedited() {

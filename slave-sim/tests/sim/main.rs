@@ -1,28 +1,40 @@
 //! The simulated devices as a master sees them: through frames, in virtual time.
 
+mod addressing;
+mod complete_access;
 mod control;
 mod dictionary;
 mod emergencies;
+mod emergency_queue;
 mod esi;
 mod figures;
+mod files;
 mod handshake;
+mod information;
 mod mailbox;
+mod mailbox_flow;
+mod mistakes;
+mod raw;
 mod real_chips;
+mod remapping;
 mod segment;
+mod segmented;
+mod specimen;
+mod state_errors;
 mod states;
 mod terminal;
 
 use ecat_wire::al::{Control, State};
-use slave_sim::Segment;
 use slave_sim::devices::Rs02;
 use slave_sim::script::{Error, ScriptedMaster};
+use slave_sim::{Device, Segment};
 
 const MILLISECOND: u64 = 1_000_000;
 
-/// A master that has taken `terminal` to `state`.
-fn started_with(terminal: Rs02, state: State) -> ScriptedMaster {
+/// A master that has taken `device` to `state`.
+fn started_with(device: impl Into<Device>, state: State) -> ScriptedMaster {
     let mut segment = Segment::new();
-    segment.push(terminal).unwrap();
+    segment.push(device).unwrap();
     let mut master = ScriptedMaster::new(segment);
     master.start(state).unwrap();
     master
