@@ -85,12 +85,14 @@ impl Esm {
         let requested = control.state();
         let downward = requested.filter(|&state| is_below(state, self.state));
         // SOEM sends a bare Init to reconfigure a device, and expects that to clear its error.
-        if control.acknowledge() || requested == Some(State::Init) {
-            self.error = None;
-        }
+        let clears = control.acknowledge() || requested == Some(State::Init);
+        let recovers = clears && self.error.take().is_some();
         self.id_requested = control.id_request();
         if let Some(state) = downward {
             self.descend(pdi, application, state);
+        } else if recovers && let Err((state, code)) = self.recheck_sync_managers(pdi) {
+            // The error kept the outputs closed, so the master could alter them without an event.
+            return self.fail(pdi, application, state, code);
         } else if self.error.is_none()
             && requested != Some(self.state)
             && let Err(code) = self.ascend(pdi, application, requested)

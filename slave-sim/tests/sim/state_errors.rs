@@ -83,3 +83,13 @@ fn only_whole_outputs_feed_the_watchdog_and_each_expiry_is_counted() {
         assert_eq!(request(&mut master, 0x18), (0x08, 0));
     }
 }
+
+#[test]
+fn outputs_altered_while_an_error_keeps_them_closed_are_not_opened_again() {
+    for control in [0x14, 0x18] {
+        let mut master = specimen(Op);
+        assert_eq!(request(&mut master, 3), (0x14, 0x0011));
+        master.write(0, 0x0812, &[5, 0]).unwrap();
+        assert_eq!(request(&mut master, control), (0x12, 0x001D));
+    }
+}
