@@ -6,6 +6,7 @@ mod demo;
 mod heater;
 mod mistakes;
 mod serial;
+mod soem;
 mod wire;
 
 /// A `[[port]]` for an RS-232 channel of the first terminal, at 115200 baud.
