@@ -35,5 +35,6 @@ pub use bus::{
     Device, Error, Fault, MAX_CYCLE, MAX_DEVICES, MIN_CYCLE, Options, Scan, TraceStep, Transition,
     Wire, choose_cycle,
 };
+pub use bus::{ChannelState, DeviceState, Histogram, Monitor};
 pub use serial_engine::{Frame, LineSettings, Mode, Parity, Settings, Status};
 pub use service::{Service, ServiceError};

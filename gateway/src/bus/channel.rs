@@ -13,6 +13,7 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::sync::oneshot;
 
 use super::error::Error;
+use super::live::ChannelState;
 use super::shared::{Change, ChannelShared};
 use super::stats::ChannelStats;
 use super::trace::TraceStep;
@@ -94,9 +95,14 @@ impl ChannelHandle {
         &self.0.name
     }
 
-    /// The terminal's position on the wire.
-    pub fn position(&self) -> u16 {
-        self.0.position
+    /// Where the terminal was last seen on the wire. `None` until it has been found.
+    pub fn position(&self) -> Option<u16> {
+        self.0.state.load().position
+    }
+
+    /// Whether the channel is online, or why it waits.
+    pub fn state(&self) -> ChannelState {
+        ChannelState::clone(&self.0.state.load())
     }
 
     /// The channel's number on the terminal, from 1.

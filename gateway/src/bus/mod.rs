@@ -10,6 +10,7 @@ mod channel;
 mod cycle;
 mod driver;
 mod error;
+mod live;
 mod mailbox;
 mod plan;
 mod pump;
@@ -38,6 +39,7 @@ use tokio::sync::oneshot;
 
 pub use channel::{Channel, ChannelHandle};
 pub use error::{Error, Fault};
+pub use live::{ChannelState, DeviceState, Histogram, Monitor};
 pub use request::{Address, ChannelRequest, Options};
 pub use scan::{Device, MAX_DEVICES};
 pub use stats::{BusStats, ChannelStats};
@@ -123,6 +125,11 @@ impl Bus {
     /// The counters so far.
     pub fn stats(&self) -> BusStats {
         self.worker.shared.counters.snapshot()
+    }
+
+    /// A handle on the devices' present states and the cycle's timing, which another task can keep.
+    pub fn monitor(&self) -> Monitor {
+        Monitor(Arc::clone(&self.worker.shared))
     }
 
     /// Waits until the bus fails because its link is gone. [`Bus::stop`] then gives the reason.

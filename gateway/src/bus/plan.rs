@@ -40,7 +40,7 @@ impl Plan {
             if !(1..=channels).contains(&channel.into()) {
                 return Err(Error::NoSuchChannel { port, channel, channels });
             }
-            let (pump, user_end) = Pump::new(request, position, driver, fixed_cycle)?;
+            let (pump, user_end) = Pump::new(request, driver, fixed_cycle)?;
             let siblings = plan.pumps.entry(position).or_default();
             if let Some(first) = siblings.iter().find(|other| other.shared.n == pump.shared.n) {
                 let first = first.shared.name.clone();

@@ -14,6 +14,7 @@ use tokio::sync::oneshot;
 use super::channel::{Channel, ChannelHandle};
 use super::driver::Driver;
 use super::error::Error;
+use super::live::LateDriver;
 use super::request::ChannelRequest;
 use super::shared::{Change, ChannelShared, Setup};
 use super::stats::{ChannelCounters, Counter};
@@ -53,7 +54,6 @@ pub(super) struct Pump {
 impl Pump {
     pub fn new(
         request: &ChannelRequest,
-        position: u16,
         driver: &'static dyn Driver,
         fixed_cycle: Option<Duration>,
     ) -> Result<(Self, Channel), Error> {
@@ -61,9 +61,9 @@ impl Pump {
         let (change_sender, changes) = sync_channel(CHANGE_QUEUE);
         let shared = Arc::new(ChannelShared {
             name: request.name.clone(),
-            position,
+            state: Default::default(),
             n: usize::from(request.channel) - 1,
-            driver,
+            driver: LateDriver::new(driver),
             fixed_cycle,
             counters: ChannelCounters::default(),
             status: AtomicU8::new(0),
@@ -91,6 +91,36 @@ impl Pump {
             unread: 0,
         };
         Ok((pump, channel))
+    }
+
+    /// The terminal has been found for the first time, and `shared.driver` is now its driver.
+    /// Nothing has been exchanged with it yet.
+    #[allow(dead_code)]
+    pub fn found(&mut self, setup: Setup) {
+        self.handshake = master::Channel::new(self.shared.driver.family(), &setup.settings);
+        self.setup = setup;
+    }
+
+    /// The terminal is absent, has stopped answering, or has left Op. If it still answers, this
+    /// comes before it is asked for Op again. It may come several times for one outage.
+    #[allow(dead_code)]
+    pub fn outage(&mut self) {}
+
+    /// Called once a cycle in place of the exchange, while the terminal is absent or not mapped.
+    #[allow(dead_code)]
+    pub fn idle(&mut self) {}
+
+    /// The terminal is in Op, for the first time or after an [`outage`](Self::outage).
+    #[allow(dead_code)]
+    pub fn resume(&mut self) {}
+
+    /// The terminal has lost power or been in Init, so its FIFOs and toggles are gone. This comes
+    /// before it gets any outputs, and `setup.downloads` are then written to it again.
+    #[allow(dead_code)]
+    pub fn reset(&mut self) {
+        self.shared.counters.resets.add(self.handshake.is_ready().into());
+        self.handshake = master::Channel::new(self.shared.driver.family(), &self.setup.settings);
+        self.held = 0;
     }
 
     pub fn is_ready(&self) -> bool {

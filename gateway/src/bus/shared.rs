@@ -5,13 +5,15 @@ use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering};
 use std::sync::mpsc::{Receiver, SyncSender};
 use std::time::Duration;
 
+use arc_swap::ArcSwap;
 use atomic_waker::AtomicWaker;
 use host_io::LinkWaker;
 use serial_engine::Settings;
 use tokio::sync::oneshot;
 
-use super::driver::{Download, Driver};
+use super::driver::Download;
 use super::error::Error;
+use super::live::{ChannelState, LateDriver, Live};
 use super::stats::{BusCounters, ChannelCounters, Counter};
 use super::trace::TraceStep;
 
@@ -19,6 +21,7 @@ use super::trace::TraceStep;
 pub(super) struct BusShared {
     pub counters: BusCounters,
     pub cycle_nanos: Counter,
+    pub live: Live,
     stopping: AtomicBool,
     waker: LinkWaker,
 }
@@ -28,6 +31,7 @@ impl BusShared {
         Self {
             counters: BusCounters::default(),
             cycle_nanos: Counter::default(),
+            live: Live::default(),
             stopping: AtomicBool::new(false),
             waker,
         }
@@ -46,10 +50,10 @@ impl BusShared {
 #[derive(Debug)]
 pub(super) struct ChannelShared {
     pub name: String,
-    pub position: u16,
+    pub state: ArcSwap<ChannelState>,
     /// The channel's index on its terminal, from 0.
     pub n: usize,
-    pub driver: &'static dyn Driver,
+    pub driver: LateDriver,
     pub fixed_cycle: Option<Duration>,
     pub counters: ChannelCounters,
     /// The last status byte.

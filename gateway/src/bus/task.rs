@@ -1,6 +1,7 @@
 //! The bus thread: the start-up, then the cycle with one task per terminal beside it.
 
 use std::cell::{Cell, RefCell};
+use std::sync::Arc;
 use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant};
 
@@ -10,6 +11,7 @@ use ecat_wire::fmmu::{self, Fmmu};
 use super::channel::Channel;
 use super::cycle::Cycle;
 use super::error::{Error, Fault};
+use super::live::{ChannelState, DeviceState};
 use super::mailbox::Mailbox;
 use super::plan::{self, Plan};
 use super::pump::Pump;
@@ -92,6 +94,14 @@ pub(super) fn run(
             started.devices[usize::from(terminal.position)].state = State::Op;
         }
         started.transitions.push(Transition { state: State::Op, after: began.elapsed() });
+        let devices = started.devices.iter().cloned().map(DeviceState::new).collect();
+        transport.shared.live.devices.store(Arc::new(devices));
+        for terminal in &terminals {
+            for pump in terminal.pumps.borrow().iter() {
+                let state = ChannelState { position: Some(terminal.position), waiting: None };
+                pump.shared.state.store(Arc::new(state));
+            }
+        }
         ready(started);
         while !transport.shared.is_stopping() {
             turn()?;

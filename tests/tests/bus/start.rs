@@ -48,7 +48,7 @@ async fn a_scan_lists_the_devices_and_writes_no_mailbox_or_output() {
 async fn only_the_requested_terminals_are_mapped_and_leave_pre_op() {
     let mut rig = cabinet();
     let (bus, channel) = rig.start(by_alias(100)).await;
-    assert_eq!((channel.handle().position(), channel.handle().channel()), (1, 2));
+    assert_eq!((channel.handle().position(), channel.handle().channel()), (Some(1), 2));
     let states = [State::PreOp, State::Op, State::PreOp, State::PreOp];
     assert_eq!([0, 1, 2, 3].map(|position| rig.state(position)), states);
     assert!(bus.devices().iter().map(|device| device.state).eq(states));
