@@ -10,10 +10,13 @@ use crate::{Frame, Levels, LineSettings, Mode, Parity, Settings};
 /// Channels are indexed from 0 here, like the `n` in 0x80n0.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Family {
+    name: &'static str,
     channels: usize,
     chunk_size: usize,
     send_fifo: usize,
     receive_fifo: usize,
+    has_levels: bool,
+    has_termination: bool,
     modes: Codes<Mode>,
     bauds: Codes<u32>,
     frames: Codes<Frame>,
@@ -40,10 +43,13 @@ impl<T: Copy + PartialEq> Codes<T> {
 
 /// The HCFA HCQX-RS02-D4.
 pub const RS02: Family = Family {
+    name: "RS02",
     channels: 2,
     chunk_size: 32,
     send_fifo: 1024,
     receive_fifo: 1024,
+    has_levels: true,
+    has_termination: true,
     modes: Codes(&[(1, Mode::Rs232), (2, Mode::Rs422), (0, Mode::Rs485)]),
     bauds: Codes(&[
         (1, 1200),
@@ -70,17 +76,95 @@ pub const RS02: Family = Family {
         (10, Frame::known(8, Parity::Even, 1)),
         (11, Frame::known(8, Parity::Even, 2)),
     ]),
-    factory: Settings {
-        line: LineSettings { mode: Mode::Rs485, baud: 9600, frame: Frame::EIGHT_N_1 },
+    factory: factory(Mode::Rs485),
+};
+
+/// The Beckhoff EL6002: two RS-232 channels.
+pub const EL6002: Family = Family {
+    name: "EL6002",
+    channels: 2,
+    chunk_size: 22,
+    send_fifo: 128,
+    receive_fifo: 864,
+    has_levels: false,
+    has_termination: false,
+    modes: Codes(&[(0, Mode::Rs232)]),
+    bauds: Codes(EL60XX_BAUDS),
+    frames: Codes(&[
+        (1, Frame::known(7, Parity::Even, 1)),
+        (2, Frame::known(7, Parity::Odd, 1)),
+        (3, Frame::known(8, Parity::None, 1)),
+        (4, Frame::known(8, Parity::Even, 1)),
+        (5, Frame::known(8, Parity::Odd, 1)),
+        (9, Frame::known(7, Parity::Even, 2)),
+        (10, Frame::known(7, Parity::Odd, 2)),
+        (11, Frame::known(8, Parity::None, 2)),
+        (12, Frame::known(8, Parity::Even, 2)),
+        (13, Frame::known(8, Parity::Odd, 2)),
+    ]),
+    factory: factory(Mode::Rs232),
+};
+
+/// The Beckhoff EL6022: two RS-422 or RS-485 channels. A mode's code is its "half duplex" bit.
+pub const EL6022: Family = Family {
+    name: "EL6022",
+    modes: Codes(&[(0, Mode::Rs422), (1, Mode::Rs485)]),
+    factory: factory(Mode::Rs422),
+    ..EL6002
+};
+
+/// The Beckhoff EL6001: one RS-232 channel.
+pub const EL6001: Family =
+    Family { name: "EL6001", channels: 1, bauds: Codes(FROM_2400_BAUD), ..EL6002 };
+
+/// The Beckhoff EL6021: one RS-422 or RS-485 channel. A mode's code is its "half duplex" bit.
+pub const EL6021: Family =
+    Family { name: "EL6021", channels: 1, bauds: Codes(FROM_2400_BAUD), ..EL6022 };
+
+const EL60XX_BAUDS: &[(u16, u32)] = &[
+    (1, 300),
+    (2, 600),
+    (3, 1200),
+    (4, 2400),
+    (5, 4800),
+    (6, 9600),
+    (7, 19200),
+    (8, 38400),
+    (9, 57600),
+    (10, 115_200),
+];
+const FROM_2400_BAUD: &[(u16, u32)] = EL60XX_BAUDS.split_at(3).1;
+
+const fn factory(mode: Mode) -> Settings {
+    Settings {
+        line: LineSettings { mode, baud: 9600, frame: Frame::EIGHT_N_1 },
         termination: false,
         continuous: false,
         optimise: true,
-    },
-};
+    }
+}
 
 const LEVELS_LEN: usize = 4;
 
 impl Family {
+    /// Every family.
+    pub const ALL: &[&Self] = &[&RS02, &EL6001, &EL6002, &EL6021, &EL6022];
+
+    /// The model's short name, such as `EL6002`.
+    pub const fn name(&self) -> &'static str {
+        self.name
+    }
+
+    /// Whether the inputs carry the FIFOs' fill levels.
+    pub const fn has_levels(&self) -> bool {
+        self.has_levels
+    }
+
+    /// Whether a terminating resistor can be switched in.
+    pub const fn has_termination(&self) -> bool {
+        self.has_termination
+    }
+
     /// The number of channels on a terminal.
     pub const fn channels(&self) -> usize {
         self.channels
@@ -118,7 +202,7 @@ impl Family {
 
     /// The size of a terminal's inputs.
     pub const fn inputs_len(&self) -> usize {
-        self.channels * (self.channel_len() + LEVELS_LEN)
+        self.channels * (self.channel_len() + self.levels_len())
     }
 
     /// Where channel `n` lies in the terminal's outputs, and in its inputs.
@@ -126,10 +210,14 @@ impl Family {
         n * self.channel_len()..(n + 1) * self.channel_len()
     }
 
-    /// Where the fill levels of channel `n` lie in the terminal's inputs.
+    /// Where the fill levels of channel `n` lie in the terminal's inputs. Empty if it has none.
     pub const fn levels_range(&self, n: usize) -> Range<usize> {
-        let start = self.channels * self.channel_len() + n * LEVELS_LEN;
-        start..start + LEVELS_LEN
+        let start = self.channels * self.channel_len() + n * self.levels_len();
+        start..start + self.levels_len()
+    }
+
+    const fn levels_len(&self) -> usize {
+        if self.has_levels { LEVELS_LEN } else { 0 }
     }
 
     /// Reads the fill levels of channel `n` from the terminal's inputs, if they are there.

@@ -16,7 +16,7 @@ mod line;
 pub mod master;
 pub mod terminal;
 
-pub use family::{Family, RS02};
+pub use family::{EL6001, EL6002, EL6021, EL6022, Family, RS02};
 pub use image::{Control, Levels, Status};
 pub use line::{Frame, LineError, LineSettings, Mode, Parity, ParseError, Settings};
 
