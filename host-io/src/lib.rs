@@ -21,4 +21,7 @@ pub use capture::{Capture, CaptureError};
 pub use endpoint::{Address, Endpoint, ParseEndpointError};
 pub use link::{InterfaceError, InterfaceLock, Link, LinkError, LinkWaker, MAX_FRAME, Wakeup};
 pub use pipe::{AsyncEnd, SyncEnd, pipe};
-pub use port::{Parity, Port, PortError, PortHandle, PortStats, SerialSettings};
+pub use port::{
+    Caller, Client, Connection, Dialler, Intake, Listener, Network, Parity, ParseNetworkError,
+    Port, PortError, PortHandle, PortStats, SerialSettings,
+};

@@ -1,14 +1,17 @@
-//! What a port shares with other threads: its settings and its counters.
+//! What a port shares with other threads: its settings, clients and counters.
 
 use std::fmt::Display;
-use std::sync::Arc;
+use std::net::SocketAddr;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, Mutex};
+use std::time::{Instant, SystemTime};
 
 use tokio::sync::watch;
 
-use super::SerialSettings;
 use super::faults::Faults;
+use super::throttle::Throttle;
+use super::{SerialSettings, lock};
 
 /// A port's counters, which only rise. The errors are those of a real serial port.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -16,8 +19,14 @@ use super::faults::Faults;
 pub struct PortStats {
     /// Whether the port has a client now.
     pub connected: bool,
+    /// Clients that were served: TCP connections, or spells in which a pty was open.
+    pub connections: u64,
+    /// TCP clients that were turned away.
+    pub refused: u64,
     /// Bytes from the stream that reached no client.
     pub discarded: u64,
+    /// Bytes from clients that were given up before they reached the stream.
+    pub abandoned: u64,
     /// Characters that were dropped for their parity.
     pub parity_errors: u64,
     /// Characters that were dropped for their stop bit, and breaks.
@@ -26,7 +35,53 @@ pub struct PortStats {
     pub overruns: u64,
 }
 
-/// Changes a [`Port`](super::Port)'s settings and reads its counters, from any thread.
+/// One of a port's present clients.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Client {
+    /// The other end of a TCP connection. `None` stands for all programs that have a pty open.
+    pub peer: Option<SocketAddr>,
+    /// When it came.
+    pub since: SystemTime,
+}
+
+/// Keeps a client in its port's list.
+#[derive(Debug)]
+pub(super) struct Presence {
+    client: Client,
+    handle: PortHandle,
+}
+
+impl Drop for Presence {
+    fn drop(&mut self) {
+        let mut clients = lock(&self.handle.0.clients);
+        if let Some(index) = clients.iter().position(|client| *client == self.client) {
+            clients.remove(index);
+        }
+        self.handle.0.connected.store(!clients.is_empty(), Relaxed);
+        drop(clients);
+        match self.client.peer {
+            Some(peer) => self.handle.note(format_args!("the connection with {peer} has ended")),
+            None => self.handle.note("the pty was closed"),
+        }
+    }
+}
+
+/// Stands for bytes that a client has given, and that are not in the stream yet. While one
+/// exists, [`PortHandle::stop_intake`] waits.
+#[derive(Debug)]
+pub struct Intake(watch::Receiver<bool>);
+
+impl Intake {
+    /// Completes once the port is to take no more from its clients.
+    pub async fn stopped(&mut self) {
+        if self.0.wait_for(|stopping| *stopping).await.is_err() {
+            std::future::pending().await
+        }
+    }
+}
+
+/// Watches and controls a port, from any thread.
 #[derive(Clone, Debug)]
 pub struct PortHandle(Arc<Shared>);
 
@@ -34,7 +89,15 @@ pub struct PortHandle(Arc<Shared>);
 struct Shared {
     name: String,
     settings: watch::Sender<SerialSettings>,
+    stopping: watch::Sender<bool>,
+    clients: Mutex<Vec<Client>>,
+    /// Apart, so that comings and goings do not crowd the warnings out.
+    notes: Mutex<Throttle>,
+    warnings: Mutex<Throttle>,
     connected: AtomicBool,
+    connections: AtomicU64,
+    refused: AtomicU64,
+    abandoned: AtomicU64,
     discarded: AtomicU64,
     /// Discarded since the total was last logged.
     unreported: AtomicU64,
@@ -60,14 +123,82 @@ impl PortHandle {
     pub fn stats(&self) -> PortStats {
         PortStats {
             connected: self.0.connected.load(Relaxed),
+            connections: self.0.connections.load(Relaxed),
+            refused: self.0.refused.load(Relaxed),
             discarded: self.0.discarded.load(Relaxed),
+            abandoned: self.0.abandoned.load(Relaxed),
             parity_errors: self.0.parity_errors.load(Relaxed),
             framing_errors: self.0.framing_errors.load(Relaxed),
             overruns: self.0.overruns.load(Relaxed),
         }
     }
 
-    pub(super) fn name(&self) -> &str {
+    /// The clients of a pty or TCP port now, oldest first.
+    pub fn clients(&self) -> Vec<Client> {
+        lock(&self.0.clients).clone()
+    }
+
+    /// Has the port refuse new clients and take no new bytes. The future completes once the bytes
+    /// that had already reached this host are in the stream. Clients still receive.
+    pub fn stop_intake(&self) -> impl Future<Output = ()> + Send + use<> {
+        self.0.stopping.send_replace(true);
+        let handle = self.clone();
+        async move { handle.0.stopping.closed().await }
+    }
+
+    /// For a task that reads from a client, to hold until it has passed on all that it read.
+    pub fn intake(&self) -> Intake {
+        Intake(self.0.stopping.subscribe())
+    }
+
+    /// Logs what a client did, after the port's name. After 20 lines, one in 10 s is logged.
+    pub fn note(&self, event: impl Display) {
+        if let Some(gap) = admit(&self.0.notes) {
+            tracing::info!("{}: {event}{gap}", self.name());
+        }
+    }
+
+    /// Like [`Self::note`], for a warning.
+    pub fn warn(&self, event: impl Display) {
+        if let Some(gap) = admit(&self.0.warnings) {
+            tracing::warn!("{}: {event}{gap}", self.name());
+        }
+    }
+
+    /// Counts and logs bytes from a client that will not be sent.
+    pub fn abandon(&self, bytes: usize, reason: &str) {
+        if bytes > 0 {
+            self.0.abandoned.fetch_add(bytes as u64, Relaxed);
+            self.warn(format_args!("bytes from a client not sent, because {reason}: {bytes}"));
+        }
+    }
+
+    pub(super) fn is_stopping(&self) -> bool {
+        *self.0.stopping.borrow()
+    }
+
+    pub(super) fn arrive(&self, peer: Option<SocketAddr>) -> Presence {
+        self.report_discarded();
+        let client = Client { peer, since: SystemTime::now() };
+        let mut clients = lock(&self.0.clients);
+        clients.push(client);
+        self.0.connections.fetch_add(1, Relaxed);
+        self.0.connected.store(true, Relaxed);
+        drop(clients);
+        match peer {
+            Some(peer) => self.note(format_args!("{peer} connected")),
+            None => self.note("the pty was opened"),
+        }
+        Presence { client, handle: self.clone() }
+    }
+
+    pub(super) fn refuse(&self, peer: SocketAddr, reason: impl Display) {
+        self.0.refused.fetch_add(1, Relaxed);
+        self.warn(format_args!("refused {peer}, because {reason}"));
+    }
+
+    /// The port's name.
+    pub fn name(&self) -> &str {
         &self.0.name
     }
 
@@ -78,26 +209,27 @@ impl PortHandle {
     pub(super) fn connected(&self, event: impl Display) {
         self.report_discarded();
         self.0.connected.store(true, Relaxed);
-        tracing::info!("{}: {event}", self.name());
+        self.note(event);
     }
 
     pub(super) fn disconnected(&self, event: impl Display) {
         self.0.connected.store(false, Relaxed);
-        tracing::info!("{}: {event}", self.name());
+        self.note(event);
     }
 
-    /// Logs the start of a spell of loss; [`Self::report_discarded`] logs its total.
-    pub(super) fn discard(&self, bytes: usize, reason: &str) {
+    /// Counts bytes that reach no client. It logs the start of a spell of loss, and the total
+    /// when the next client comes.
+    pub fn discard(&self, bytes: usize, reason: &str) {
         self.0.discarded.fetch_add(bytes as u64, Relaxed);
         if bytes > 0 && self.0.unreported.fetch_add(bytes as u64, Relaxed) == 0 {
-            tracing::warn!("{}: discarding bytes, because {reason}", self.name());
+            self.warn(format_args!("discarding bytes, because {reason}"));
         }
     }
 
     pub(super) fn report_discarded(&self) {
         let bytes = self.0.unreported.swap(0, Relaxed);
         if bytes > 0 {
-            tracing::warn!("{}: bytes discarded, since no client took them: {bytes}", self.name());
+            self.warn(format_args!("bytes discarded, since no client took them: {bytes}"));
         }
     }
 
@@ -118,4 +250,12 @@ impl PortHandle {
             }
         }
     }
+}
+
+/// If a line may be logged, what to add to it.
+fn admit(throttle: &Mutex<Throttle>) -> Option<String> {
+    Some(match lock(throttle).admit(Instant::now())? {
+        0 => String::new(),
+        lines => format!(" ({lines} lines about this port's clients were left out)"),
+    })
 }

@@ -1,9 +1,11 @@
 //! An open endpoint, and the bridge between it and a byte stream.
 
 mod clients;
+mod connection;
 mod error;
 mod faults;
 mod handle;
+mod network;
 mod pty;
 mod serial;
 mod settings;
@@ -13,16 +15,20 @@ mod sys;
 mod tcp;
 #[cfg(test)]
 mod tests;
+mod throttle;
 
 use std::io;
 use std::net::SocketAddr;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncWrite};
 
 use crate::Endpoint;
+pub use connection::{Caller, Connection, Dialler, Listener};
 pub use error::PortError;
-pub use handle::{PortHandle, PortStats};
+pub use handle::{Client, Intake, PortHandle, PortStats};
+pub use network::{Network, ParseNetworkError};
 pub use settings::{Parity, SerialSettings};
 use stream::{Inbound, Outbound};
 
@@ -60,8 +66,8 @@ pub struct Port {
 enum Kind {
     Pty(pty::Pty),
     Serial(serial::Serial),
-    Listen(tcp::Listener),
-    Connect(tcp::Dialler),
+    Listen(Listener),
+    Connect(Dialler),
 }
 
 impl Port {
@@ -78,9 +84,11 @@ impl Port {
         let kind = match endpoint {
             Endpoint::Pty(path) => pty::Pty::open(path, &handle).map(Kind::Pty),
             Endpoint::Serial(path) => serial::Serial::open(path, &handle).map(Kind::Serial),
-            Endpoint::Listen(address) => tcp::Listener::open(address).await.map(Kind::Listen),
+            Endpoint::Listen(address) => {
+                Listener::bind(address, &[], handle.clone()).await.map(Kind::Listen)
+            }
             Endpoint::Connect(address) => {
-                Ok(Kind::Connect(tcp::Dialler::open(address, &handle).await))
+                Ok(Kind::Connect(Dialler::start(address, handle.clone()).await))
             }
         };
         let kind = kind.map_err(|problem| PortError::new(name, endpoint, problem))?;
@@ -95,7 +103,7 @@ impl Port {
     /// The address that a `listen:` endpoint is bound to.
     pub fn local_addr(&self) -> Option<SocketAddr> {
         match &self.kind {
-            Kind::Listen(listener) => listener.local_addr(),
+            Kind::Listen(listener) => Some(listener.local_addr()),
             _ => None,
         }
     }
@@ -117,6 +125,10 @@ impl Port {
             _ => Err(end),
         }
     }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Calls `attempt` after ever longer pauses until it succeeds, logging each new kind of failure.

@@ -91,6 +91,7 @@ impl Pty {
 
     async fn send(&self, outbound: &mut Outbound<'_>) -> Endless {
         let mut known = Census::default();
+        let mut presence = None;
         loop {
             let writable = tokio::select! {
                 () = self.clients.differs_from(known) => None,
@@ -106,11 +107,11 @@ impl Pty {
                     // These were waiting for the client that has left to make room.
                     outbound.discard_held(LEFT_UNREAD);
                 }
-                self.handle.disconnected("the pty was closed");
+                drop(presence.take());
                 known.open = 0;
             }
             if known.open == 0 && census.open > 0 {
-                self.handle.connected("the pty was opened");
+                presence = Some(self.handle.arrive(None));
             }
             known = census;
 
