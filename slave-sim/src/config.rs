@@ -16,7 +16,7 @@ pub use build::BuildError;
 pub use built_in::UnknownModel;
 
 const KEYS: &[&str] = &["state_dir", "device"];
-const DEVICE_KEYS: &[&str] = &["model", "alias", "count", "ch1", "ch2"];
+const DEVICE_KEYS: &[&str] = &["model", "alias", "count", "ch1", "ch2", "harsh"];
 const CHANNEL_KEYS: [&str; 2] = ["ch1", "ch2"];
 
 const MAX_DEVICES: usize = 1024;
@@ -41,6 +41,8 @@ pub struct Device {
     pub alias: u16,
     /// What each of its serial channels is wired to.
     pub channels: Vec<Connection>,
+    /// Whether it drops what does not fit its send FIFO, and resets its channels on leaving Op.
+    pub harsh: bool,
 }
 
 /// A built-in device.
@@ -71,6 +73,7 @@ impl Default for Config {
             model: Model::Rs02,
             alias: 0,
             channels: vec![Connection::Loopback; Model::Rs02.channels()],
+            harsh: false,
         };
         Self { devices: vec![terminal], state_dir: None }
     }
@@ -135,7 +138,14 @@ impl Device {
             )));
         }
 
-        Ok(Self { model, alias: alias.unwrap_or(0), channels })
+        let harsh = table.optional("harsh", Value::boolean)?.unwrap_or(false);
+        if harsh && channels.is_empty() {
+            let message =
+                format!("a {} has no channel to be harsh; remove this line", model.name());
+            return Err(table.require("harsh")?.error(message));
+        }
+
+        Ok(Self { model, alias: alias.unwrap_or(0), channels, harsh })
     }
 
     /// How many of this device the entry asks for.

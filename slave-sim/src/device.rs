@@ -7,7 +7,7 @@ use coe_od::{Dictionary, Value, standard};
 use ecat_wire::al::State;
 use ecat_wire::coe::Emergency;
 use ecat_wire::{register, sii};
-use serial_engine::Nanos;
+use serial_engine::{LineError, Nanos};
 use slave_stack::{Application, Description, EmergencyError, MailboxCounters, Slave};
 
 use crate::esc::{Chip, Esc};
@@ -43,6 +43,18 @@ pub trait Model: Application + Send + Any {
     /// One that the stack cannot take, as in Init or with its queue full, is logged and dropped.
     fn take_emergency(&mut self) -> Option<Emergency> {
         None
+    }
+
+    /// Forgets all but what its flash keeps, as when the power goes off and on. Returns whether
+    /// it has: by default a model cannot, and the power cycle is refused.
+    fn power_cycle(&mut self) -> bool {
+        false
+    }
+
+    /// Has serial channel `n`, from 0, receive one character with `error`. Returns whether there
+    /// is such a channel.
+    fn line_error(&mut self, _n: usize, _error: LineError) -> bool {
+        false
     }
 
     /// Adds its lamps, channels and firmware to `status`, whose name and link are filled in.
@@ -117,6 +129,11 @@ pub(crate) trait Firmware: Send {
 
     /// Queues `emergency` for the next [`run`](Self::run).
     fn send_emergency(&mut self, emergency: Emergency) -> Result<(), EmergencyError>;
+
+    /// As [`Model::power_cycle`]. The stack boots again at the next [`run`](Self::run).
+    fn power_cycle(&mut self) -> bool;
+
+    fn line_error(&mut self, n: usize, error: LineError) -> bool;
 }
 
 struct Running<M> {
@@ -175,5 +192,15 @@ impl<M: Model> Firmware for Running<M> {
 
     fn send_emergency(&mut self, emergency: Emergency) -> Result<(), EmergencyError> {
         self.slave.as_mut().ok_or(EmergencyError::NoMailbox)?.send_emergency(emergency)
+    }
+
+    fn power_cycle(&mut self) -> bool {
+        let done = self.model.power_cycle();
+        self.slave.take_if(|_| done);
+        done
+    }
+
+    fn line_error(&mut self, n: usize, error: LineError) -> bool {
+        self.model.line_error(n, error)
     }
 }

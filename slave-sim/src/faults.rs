@@ -2,6 +2,7 @@
 
 use ecat_wire::frame::Frame;
 use serde::{Deserialize, Serialize};
+use serial_engine::LineError;
 
 use crate::script::Way;
 
@@ -17,6 +18,26 @@ pub enum Ways {
     /// By turns, beginning with out
     #[default]
     Both,
+}
+
+/// What is wrong with a character on a serial line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum LineFault {
+    /// Its parity bit is wrong
+    Parity,
+    /// It has no stop bit
+    Framing,
+}
+
+impl From<LineFault> for LineError {
+    fn from(fault: LineFault) -> Self {
+        match fault {
+            LineFault::Parity => Self::Parity,
+            LineFault::Framing => Self::Framing,
+        }
+    }
 }
 
 /// Picks every n-th frame to be lost.

@@ -2,7 +2,7 @@
 
 use ecat_wire::coe::Emergency;
 use serde::{Deserialize, Serialize};
-use serial_engine::Nanos;
+use serial_engine::{LineError, Nanos};
 
 use crate::chain::{Chain, FrameFault};
 use crate::control::Refusal;
@@ -136,13 +136,56 @@ impl Segment {
 
     /// Has the device at `position` send a CoE emergency, behind what its mailbox already holds.
     pub fn send_emergency(&mut self, position: usize, emergency: Emergency) -> Result<(), Refusal> {
-        self.settle();
-        let devices = self.len();
+        self.catch_up(position)?;
         let unable = |reason| Refusal::Unable { position, reason };
-        let device =
-            self.firmware.get_mut(position).ok_or(Refusal::NoDevice { position, devices })?;
+        let device = &mut self.firmware[position];
         let firmware = device.as_mut().ok_or_else(|| unable("it has no mailbox".into()))?;
         firmware.send_emergency(emergency).map_err(|error| unable(error.to_string()))?;
+        self.run(position);
+        Ok(())
+    }
+
+    /// Plugs or pulls the cable in front of the device at `position`.
+    pub(crate) fn set_cable(&mut self, position: usize, plugged: bool) -> Result<(), Refusal> {
+        self.catch_up(position)?;
+        self.chain.set_cable(position, plugged);
+        Ok(())
+    }
+
+    pub(crate) fn power_cycle(&mut self, position: usize) -> Result<(), Refusal> {
+        self.catch_up(position)?;
+        if self.firmware[position].as_mut().is_some_and(|firmware| !firmware.power_cycle()) {
+            let reason = "its model does not implement `power_cycle`".into();
+            return Err(Refusal::Unable { position, reason });
+        }
+        self.chain.power_cycle(position);
+        self.run(position);
+        Ok(())
+    }
+
+    /// `channel` counts from 1.
+    pub(crate) fn line_error(
+        &mut self,
+        position: usize,
+        channel: usize,
+        error: LineError,
+    ) -> Result<(), Refusal> {
+        self.catch_up(position)?;
+        let target = self.firmware[position].as_mut().zip(channel.checked_sub(1));
+        if !target.is_some_and(|(firmware, n)| firmware.line_error(n, error)) {
+            let reason = format!("it has no channel {channel}; channels count from 1");
+            return Err(Refusal::Unable { position, reason });
+        }
+        self.run(position);
+        Ok(())
+    }
+
+    /// Brings the device at `position` up to the segment's time, so that a fault strikes now.
+    fn catch_up(&mut self, position: usize) -> Result<(), Refusal> {
+        if position >= self.len() {
+            return Err(Refusal::NoDevice { position, devices: self.len() });
+        }
+        self.settle();
         self.run(position);
         Ok(())
     }

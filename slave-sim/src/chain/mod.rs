@@ -24,7 +24,7 @@ pub enum FrameFault {
     /// A truncated or garbled frame. It changed only the devices' error counters.
     #[error(transparent)]
     Damaged(frame::Error),
-    /// There is no device, or the master has forced a port open that has no cable.
+    /// No device is plugged in, or the master has forced a port open that has no cable.
     #[error("no device returns the frame")]
     Lost,
 }
@@ -84,6 +84,26 @@ impl Chain {
         position
     }
 
+    /// Plugs or pulls the cable in front of the device at `position`. Panics if there is none.
+    pub fn set_cable(&mut self, position: usize, plugged: bool) {
+        self.esc_mut(position).set_link(0, plugged);
+        if let Some(previous) = position.checked_sub(1) {
+            self.esc_mut(previous).set_link(1, plugged);
+        }
+    }
+
+    /// Switches the ESC at `position` off and on, so its neighbours lose their links to it for a
+    /// moment. Panics if there is none.
+    pub fn power_cycle(&mut self, position: usize) {
+        for cable in position..self.len().min(position + 2) {
+            if self.escs[cable].has_link(0) {
+                self.set_cable(cable, false);
+                self.set_cable(cable, true);
+            }
+        }
+        self.esc_mut(position).power_cycle();
+    }
+
     /// The number of devices.
     pub fn len(&self) -> usize {
         self.escs.len()
@@ -110,7 +130,8 @@ impl Chain {
         while let Some(position) = self.lent.pop() {
             self.index.update(position, &mut self.escs[position]);
         }
-        let reach = self.index.reach();
+        let connected = self.escs.first().is_some_and(|first| first.has_link(0));
+        let reach = if connected { self.index.reach() } else { 0 };
         let mut frame = Frame::new_checked(bytes).map_err(|error| self.reject(error, reach))?;
         let reached = &self.escs[..reach];
         let comes_back = reached.last().is_some_and(|last| !last.loses_frames());

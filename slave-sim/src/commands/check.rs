@@ -37,6 +37,7 @@ fn as_json((position, device): (usize, &Device)) -> serde_json::Value {
         "position": position,
         "model": device.model.name(),
         "alias": (device.alias != 0).then_some(device.alias),
+        "harsh": device.harsh,
         "channels": device.channels.iter().map(ToString::to_string).collect::<Vec<_>>(),
     })
 }
@@ -45,6 +46,9 @@ fn as_text((position, device): (usize, &Device)) -> String {
     let mut text = format!("position {position}: {}", device.model.name());
     if device.alias != 0 {
         text += &format!(", alias {}", device.alias);
+    }
+    if device.harsh {
+        text += ", harsh";
     }
     for (number, connection) in (1..).zip(&device.channels) {
         text += &format!("\n  ch{number}  {connection}");

@@ -58,7 +58,7 @@ impl super::Device {
             None => (None, Flash::default()),
         };
         let device: Device = match self.model {
-            Model::Rs02 => Rs02::new().wire(next(), next()).flash(flash)?.into(),
+            Model::Rs02 => Rs02::new().wire(next(), next()).harsh(self.harsh).flash(flash)?.into(),
             Model::Coupler => Coupler::new().into(),
         };
         let mut device = device.alias(self.alias);

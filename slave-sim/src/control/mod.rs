@@ -13,7 +13,7 @@ use ecat_wire::coe::Emergency;
 use serde::{Deserialize, Serialize};
 
 use crate::Segment;
-use crate::faults::Ways;
+use crate::faults::{LineFault, Ways};
 pub use arguments::EmergencyData;
 use arguments::number;
 pub use status::{DeviceStatus, FrameLoss, Identity, MailboxStatus, Status};
@@ -35,6 +35,31 @@ pub enum Verb {
         #[arg(long, value_enum, default_value_t)]
         #[serde(default)]
         way: Ways,
+    },
+    /// Pulls the cable in front of a device. It and those behind it keep running
+    Unplug {
+        /// The device's place on the wire, from 0
+        position: usize,
+    },
+    /// Puts the cable in front of a device back
+    Plug {
+        /// The device's place on the wire, from 0
+        position: usize,
+    },
+    /// Switches a device off and on. It keeps only its flash and its EEPROM
+    PowerCycle {
+        /// The device's place on the wire, from 0
+        position: usize,
+    },
+    /// Has a serial channel receive one unreadable character
+    LineError {
+        /// The device's place on the wire, from 0
+        position: usize,
+        /// The channel, from 1
+        channel: usize,
+        /// What is wrong with the character
+        #[arg(value_enum)]
+        error: LineFault,
     },
     /// Has a device send a CoE emergency
     Emergency {
@@ -93,6 +118,12 @@ impl Segment {
         match verb {
             Verb::Status {} => return Ok(Reply::Status(self.status())),
             Verb::DropFrames { every, way } => self.drop_frames(every, way),
+            Verb::Unplug { position } => self.set_cable(position, false)?,
+            Verb::Plug { position } => self.set_cable(position, true)?,
+            Verb::PowerCycle { position } => self.power_cycle(position)?,
+            Verb::LineError { position, channel, error } => {
+                self.line_error(position, channel, error.into())?;
+            }
             Verb::Emergency { position, code, register, data } => {
                 self.send_emergency(position, Emergency { code, register, data: data.0 })?;
             }

@@ -42,6 +42,10 @@ pub struct DeviceStatus {
     pub identity: Identity,
     /// The station alias in force; 0 is none.
     pub alias: u16,
+    /// Whether the cable in front of it is plugged in.
+    pub link: bool,
+    /// The lost-link counters of port 0, which faces the master, and port 1. They stop at 255.
+    pub lost_links: [u8; 2],
     /// The AL state in words, such as `Safe-Op`.
     pub state: String,
     /// Whether an error waits to be acknowledged.
@@ -117,6 +121,8 @@ impl Segment {
             name: String::from_utf8_lossy(name.unwrap_or_default()).into(),
             identity: Identity { vendor, product, revision, serial },
             alias: esc.peek(register::STATION_ALIAS),
+            link: esc.has_link(0),
+            lost_links: esc.peek(register::LOST_LINK_COUNTERS).to_le_bytes(),
             state: status.state().map_or("unknown", al::State::name).into(),
             error: status.error(),
             error_code: code,

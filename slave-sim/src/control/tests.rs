@@ -28,6 +28,13 @@ fn a_command_line_and_a_request_mean_the_same_defaults_included() {
             "drop-frames --every 1 --way out",
             json!({"verb": "drop-frames", "every": 1, "way": "out"}),
         ),
+        ("unplug 1", json!({"verb": "unplug", "position": 1})),
+        ("plug 1", json!({"verb": "plug", "position": 1})),
+        ("power-cycle 0", json!({"verb": "power-cycle", "position": 0})),
+        (
+            "line-error 1 2 parity",
+            json!({"verb": "line-error", "position": 1, "channel": 2, "error": "parity"}),
+        ),
         ("emergency 2 0x8130", json!({"verb": "emergency", "position": 2, "code": 33072})),
         (
             "emergency 0 16 --register 0X11 --data 01a2",

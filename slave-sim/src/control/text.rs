@@ -31,11 +31,18 @@ impl Display for DeviceStatus {
         if self.error {
             write!(f, " with error {:#06X} ({})", self.error_code, self.error_text)?;
         }
+        if !self.link {
+            write!(f, ", unplugged")?;
+        }
         let Identity { vendor, product, revision, serial } = self.identity;
         write!(f, "\n  identity  vendor {vendor:#010X}, product {product:#010X}")?;
         write!(f, ", revision {revision:#010X}, serial {serial}")?;
         if self.alias != 0 {
             write!(f, "\n  alias     {}", self.alias)?;
+        }
+        let [front, back] = self.lost_links;
+        if front != 0 || back != 0 {
+            write!(f, "\n  links     lost {front} in front, {back} behind")?;
         }
         if let Some(MailboxStatus { repeats, duplicates }) = self.mailbox {
             write!(f, "\n  mailbox   repeats {repeats}, duplicates {duplicates}")?;

@@ -114,6 +114,12 @@ impl Flash {
         self.firmware.is_awaited = false;
     }
 
+    /// An update that was on its way is lost.
+    pub fn power_cycle(&mut self) {
+        self.stop_waiting();
+        self.abandon();
+    }
+
     pub fn advance(&mut self) {
         self.settings.advance();
         self.firmware.advance();

@@ -22,6 +22,10 @@ impl Esc {
         self.update_dl_status();
     }
 
+    pub(crate) fn has_link(&self, port: u8) -> bool {
+        self.links[usize::from(port)]
+    }
+
     /// Whether frames leave through `port`. Port 0 always stays open towards the master.
     pub(crate) fn is_open(&self, port: u8) -> bool {
         let is_present = self.chip.ports >> (2 * port) & 3 != 0;

@@ -43,7 +43,7 @@ fn json_holds_the_settings_as_understood() {
     );
     assert_eq!(
         segment["devices"][3],
-        json!({ "position": 3, "model": "rs02", "alias": null, "channels": ["cross", "cross"] })
+        json!({ "position": 3, "model": "rs02", "alias": null, "harsh": false, "channels": ["cross", "cross"] })
     );
 }
 

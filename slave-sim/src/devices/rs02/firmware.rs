@@ -2,7 +2,8 @@
 
 use coe_od::{Abort, Table, Tabled, Value};
 use ecat_wire::al::State;
-use serial_engine::{Nanos, RS02};
+use serial_engine::terminal::WhenFull;
+use serial_engine::{LineError, Nanos, RS02};
 use slave_stack::{Application, Description, Files};
 
 use super::dictionary::{
@@ -29,6 +30,7 @@ pub(super) struct Firmware {
     /// What a power cycle loses.
     ram: Ram,
     now: Nanos,
+    harsh: bool,
     warned_of_length: bool,
 }
 
@@ -57,7 +59,21 @@ impl Firmware {
     pub(super) fn new(wirings: [Wiring; CHANNELS], flash: Flash) -> Self {
         let ram = Ram::boot(&flash);
         let uarts = Uarts::new(&RS02, (0..CHANNELS).map(|n| ram.stored.channel(n)), wirings);
-        Self { flash, uarts, ram, now: 0, warned_of_length: false }
+        Self { flash, uarts, ram, now: 0, harsh: false, warned_of_length: false }
+    }
+
+    pub(super) fn harsh(mut self, harsh: bool) -> Self {
+        self.harsh = harsh;
+        if harsh {
+            (0..CHANNELS).for_each(|n| self.uarts.channel_mut(n).set_when_full(WhenFull::Drop));
+        }
+        self
+    }
+
+    fn reset_channels(&mut self) {
+        for n in 0..CHANNELS {
+            self.uarts.channel_mut(n).reset(&self.ram.stored.channel(n));
+        }
     }
 
     fn change_settings(&mut self, change: impl FnOnce(&mut Stored)) {
@@ -129,9 +145,7 @@ impl Application for Firmware {
         if state == State::Init {
             self.ram.outputs = [[0; _]; _];
             self.flash.stop_waiting();
-            for n in 0..CHANNELS {
-                self.uarts.channel_mut(n).reset(&self.ram.stored.channel(n));
-            }
+            self.reset_channels();
         }
     }
 
@@ -165,6 +179,9 @@ impl Application for Firmware {
     /// Zeroed outputs would look like a toggle, so the handshake stands still instead.
     fn stop_outputs(&mut self, _sync_manager: u8) {
         (0..CHANNELS).for_each(|n| self.uarts.channel_mut(n).freeze());
+        if self.harsh {
+            self.reset_channels();
+        }
     }
 
     fn sample_inputs(&mut self, _sync_manager: u8, inputs: &mut [u8]) {
@@ -193,6 +210,17 @@ impl Model for Firmware {
 
     fn outputs_overwritten(&mut self, count: u32) {
         self.ram.sync.outputs_overwritten(count);
+    }
+
+    fn power_cycle(&mut self) -> bool {
+        self.flash.power_cycle();
+        self.ram = Ram::boot(&self.flash);
+        self.reset_channels();
+        true
+    }
+
+    fn line_error(&mut self, n: usize, error: LineError) -> bool {
+        (n < CHANNELS).then(|| self.uarts.channel_mut(n).receive(self.now, Err(error))).is_some()
     }
 
     fn report(&self, now: Nanos, status: &mut Status) {

@@ -18,6 +18,7 @@ pub struct Rs02 {
     alias: u16,
     wirings: [Wiring; 2],
     flash: Flash,
+    harsh: bool,
 }
 
 impl Rs02 {
@@ -38,6 +39,13 @@ impl Rs02 {
         Self { wirings: [ch1, ch2], ..self }
     }
 
+    /// Takes the harsher reading where the manual is silent: a chunk that does not fit the send
+    /// FIFO is acknowledged and its excess dropped, and leaving Op resets the channels.
+    #[must_use]
+    pub fn harsh(self, harsh: bool) -> Self {
+        Self { harsh, ..self }
+    }
+
     /// Gives it a flash, unless the settings in that make no sense.
     pub(crate) fn flash(self, flash: Flash) -> Result<Self, StateError> {
         flash.settings(Stored::parse)?;
@@ -47,6 +55,6 @@ impl Rs02 {
 
 impl From<Rs02> for Device {
     fn from(rs02: Rs02) -> Self {
-        Self::new(Firmware::new(rs02.wirings, rs02.flash)).alias(rs02.alias)
+        Self::new(Firmware::new(rs02.wirings, rs02.flash).harsh(rs02.harsh)).alias(rs02.alias)
     }
 }
