@@ -8,6 +8,7 @@
 pub mod config;
 pub mod control;
 pub mod program;
+pub mod systemd;
 
 mod atomic;
 mod capture;
@@ -15,6 +16,7 @@ mod endpoint;
 mod link;
 mod pipe;
 mod port;
+mod scheduling;
 
 pub use atomic::write_atomically;
 pub use capture::{Capture, CaptureError};
@@ -25,3 +27,4 @@ pub use port::{
     Caller, Client, Connection, Dialler, Intake, Listener, Network, Parity, ParseNetworkError,
     Port, PortError, PortHandle, PortStats, SerialSettings,
 };
+pub use scheduling::{Scheduling, SchedulingError};
