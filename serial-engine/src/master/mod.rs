@@ -1,13 +1,15 @@
 //! The master's end of a channel.
 
+mod gauge;
+mod outage;
+
 use heapless::Vec;
 
 use crate::image::{self, MAX_CHUNK, View};
 use crate::{Control, Family, Levels, Nanos, Settings, Status};
-
-/// The characters that a UART may still hold once the send FIFO reads empty: one in its shift
-/// register and one behind it.
-const UART_CHARACTERS: u64 = 2;
+use gauge::{ReceiveGauge, SendGauge};
+pub use outage::Continuity;
+use outage::Mark;
 
 /// What one image of the inputs brought.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -30,6 +32,8 @@ pub struct Events<'a> {
     /// The status changed in a way that this master did not ask for, as after a reset of the
     /// terminal. Bytes may be lost in either direction, and the channel has begun a new init.
     pub out_of_step: bool,
+    /// With `out_of_step`: the most bytes of [`Channel::send`] that may never have left.
+    pub in_doubt: usize,
 }
 
 /// Each step waits for status bit 2 to change. That bit also means "burst sent", and may be left
@@ -58,7 +62,8 @@ enum Burst {
 /// In each cycle, call [`write_outputs`](Self::write_outputs) and exchange the process data. If
 /// the frame came back with the right working counter, call
 /// [`handle_inputs`](Self::handle_inputs), then [`send`](Self::send). Frames may be lost, late or
-/// repeated, as long as they keep their order.
+/// repeated, as long as they keep their order. If the terminal leaves Op, see
+/// [`compare`](Self::compare).
 #[derive(Clone, Debug)]
 pub struct Channel {
     family: &'static Family,
@@ -69,11 +74,11 @@ pub struct Channel {
     status: Status,
     /// The chunk that the terminal has yet to accept.
     chunk: Vec<u8, MAX_CHUNK>,
-    /// The most that the send FIFO can be holding.
-    send_level: usize,
-    /// Since when the send FIFO has been known to be empty.
-    empty_since: Option<Nanos>,
-    drained: bool,
+    /// The chunk's toggle stands, but its bytes are no longer in the outputs.
+    withdrawn: bool,
+    mark: Mark,
+    sending: SendGauge,
+    receiving: ReceiveGauge,
 }
 
 impl Channel {
@@ -88,9 +93,10 @@ impl Channel {
             control: Control::empty(),
             status: Status::empty(),
             chunk: Vec::new(),
-            send_level: 0,
-            empty_since: None,
-            drained: false,
+            withdrawn: false,
+            mark: Mark::None,
+            sending: SendGauge::default(),
+            receiving: ReceiveGauge::default(),
         }
     }
 
@@ -121,10 +127,15 @@ impl Channel {
         let mut control = self.control;
         control.set(Control::INIT_REQUEST, matches!(self.phase, Phase::Requesting { .. }));
         control.set(Control::SEND_CONTINUOUS, self.burst == Burst::Sending);
-        image::write(outputs, self.family.chunk_size(), control.bits(), &self.chunk);
+        if self.mark != Mark::None {
+            control.insert(Control::TRANSMIT_REQUEST);
+        }
+        let data = if self.withdrawn || self.mark != Mark::None { &[] } else { &self.chunk[..] };
+        image::write(outputs, self.family.chunk_size(), control.bits(), data);
     }
 
     /// Acts on this channel's part of the inputs, and the fill `levels` from the same frame.
+    /// For a family without levels, pass the default: the send FIFO is reckoned by the baud rate.
     ///
     /// A received chunk is accepted only if it fits in `room` bytes. Otherwise it stays on offer,
     /// and the terminal's receive FIFO fills behind it.
@@ -142,6 +153,12 @@ impl Channel {
         let inputs = View::new(inputs, self.family.chunk_size());
         let status = Status::from_bits_truncate(inputs.flags);
         let mut events = Events::default();
+        if self.mark != Mark::None {
+            if status.contains(Status::TRANSMIT_ACCEPTED) {
+                self.mark = Mark::Set;
+            }
+            return events;
+        }
         if !self.is_ready() {
             self.step_init(status.contains(Status::INIT_ACCEPTED));
             if !self.is_ready() {
@@ -150,37 +167,46 @@ impl Channel {
             events.initialised = true;
         }
         if self.is_out_of_step(status) {
+            let in_doubt = self.unsent();
             *self = Self::new(self.family, &self.settings);
-            return Events { out_of_step: true, ..Events::default() };
+            return Events { out_of_step: true, in_doubt, ..Events::default() };
         }
 
         let risen = status - self.status;
         self.status = status;
         events.errors = risen & Status::ERRORS;
         events.buffer_full = risen.contains(Status::BUFFER_FULL);
-        if image::receive_pending(self.control, status) && inputs.data.len() <= room {
+        let offered = image::receive_pending(self.control, status);
+        let busy = offered || levels.receive > 0 || !events.errors.is_empty();
+        self.receiving.watch(now, self.family, &self.settings, busy);
+        if offered && inputs.data.len() <= room {
             self.control.toggle(Control::RECEIVE_ACCEPTED);
             events.received = inputs.data;
             events.excess_length = inputs.excess_length;
         }
+        let mut taken = 0;
         if !image::transmit_pending(self.control, status) {
-            events.accepted = self.chunk.len();
-            self.chunk.clear();
+            taken = core::mem::take(&mut self.chunk).len();
+            events.accepted = if core::mem::take(&mut self.withdrawn) { 0 } else { taken };
         }
-        // A terminal may count a chunk later than it accepts it, so allow for that once.
-        self.send_level = usize::from(levels.send) + events.accepted;
         events.burst_sent = self.step_burst();
-        self.watch_drain(now);
+        if self.family.has_levels() {
+            // A terminal may count a chunk later than it accepts it, so allow for that once.
+            self.sending.level = usize::from(levels.send) + taken;
+        } else {
+            self.sending.reckon(now, &self.settings, taken, events.burst_sent);
+        }
+        self.sending.watch_drain(now, &self.settings, !self.chunk.is_empty());
         events
     }
 
     /// How many bytes [`send`](Self::send) would take now: at most a chunk, and no more than the
     /// send FIFO is known to have room for. 0 while an init, a chunk or a burst is under way.
     pub fn send_room(&self) -> usize {
-        if !self.is_ready() || !self.chunk.is_empty() || self.is_bursting() {
+        if !self.is_free() || !self.chunk.is_empty() {
             return 0;
         }
-        let free = self.family.send_fifo().saturating_sub(self.send_level);
+        let free = self.family.send_fifo().saturating_sub(self.sending.level);
         free.min(self.family.chunk_size())
     }
 
@@ -190,10 +216,17 @@ impl Channel {
         if taken > 0 {
             self.chunk.extend(bytes[..taken].iter().copied());
             self.control.toggle(Control::TRANSMIT_REQUEST);
-            self.empty_since = None;
-            self.drained = false;
+            self.sending.refill();
         }
         taken
+    }
+
+    /// Takes the bytes of an unacknowledged chunk out of the outputs, and returns how many. The
+    /// terminal has either taken them already or never will.
+    pub fn withdraw_chunk(&mut self) -> usize {
+        let count = self.unacknowledged();
+        self.withdrawn = !self.chunk.is_empty();
+        count
     }
 
     /// In continuous mode, has all that [`send`](Self::send) took leave in one burst, which ends
@@ -201,7 +234,7 @@ impl Channel {
     ///
     /// Returns `false`, and does nothing, outside continuous mode or during an init or a burst.
     pub fn start_burst(&mut self) -> bool {
-        let possible = self.settings.continuous && self.is_ready() && !self.is_bursting();
+        let possible = self.settings.continuous && self.is_free();
         if possible {
             self.burst = if self.chunk.is_empty() { Burst::Sending } else { Burst::Wanted };
         }
@@ -220,12 +253,33 @@ impl Channel {
 
     /// Whether all that [`send`](Self::send) took has left the port, to the last stop bit.
     pub fn is_drained(&self) -> bool {
-        self.drained
+        self.sending.drained
+    }
+
+    /// The most bytes that the send FIFO can be holding.
+    pub fn send_level(&self) -> usize {
+        self.sending.level
+    }
+
+    /// The most bytes of [`send`](Self::send) that can still be short of the line.
+    pub fn unsent(&self) -> usize {
+        self.unacknowledged() + self.sending.level
+    }
+
+    /// Whether the last inputs showed no received bytes waiting in the terminal.
+    pub fn is_read_out(&self) -> bool {
+        self.receiving.is_empty(self.family)
+    }
+
+    /// For how long, up to the last inputs, nothing is known to have been received. It is 0 while
+    /// received bytes wait in the terminal.
+    pub fn silence(&self) -> Nanos {
+        self.receiving.silence
     }
 
     /// The bytes that [`send`](Self::send) took and the terminal has not yet acknowledged.
     pub fn unacknowledged(&self) -> usize {
-        self.chunk.len()
+        if self.withdrawn { 0 } else { self.chunk.len() }
     }
 
     /// The last status since the init, with its latched error bits.
@@ -236,6 +290,10 @@ impl Channel {
     /// The settings of the last init.
     pub fn settings(&self) -> &Settings {
         &self.settings
+    }
+
+    fn is_free(&self) -> bool {
+        self.is_ready() && !self.is_bursting() && self.mark == Mark::None
     }
 
     fn step_init(&mut self, accepted: bool) {
@@ -267,15 +325,5 @@ impl Channel {
             burst => burst,
         };
         before == Burst::Sending && sent
-    }
-
-    fn watch_drain(&mut self, now: Nanos) {
-        if self.chunk.is_empty() && self.send_level == 0 {
-            let waited = now.saturating_sub(*self.empty_since.get_or_insert(now));
-            self.drained = waited >= self.settings.line.character_times(UART_CHARACTERS);
-        } else {
-            self.empty_since = None;
-            self.drained = false;
-        }
     }
 }

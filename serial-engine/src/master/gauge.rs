@@ -1,0 +1,82 @@
+//! What the master can know of a terminal's FIFOs and line, with or without fill levels.
+
+use crate::{Family, Nanos, Settings};
+
+/// The characters that a UART may still hold once the send FIFO reads empty: one in its shift
+/// register and one behind it.
+const UART_CHARACTERS: u64 = 2;
+/// A UART's clock is taken to be slow by at most one part in so many.
+const CLOCK_TOLERANCE: u64 = 64;
+/// The images of the inputs that it takes for the next chunk to follow an accepted one.
+const TURNAROUND: u8 = 4;
+
+/// The send side. Every figure errs towards a fuller FIFO.
+#[derive(Clone, Debug, Default)]
+pub(super) struct SendGauge {
+    /// The most that the send FIFO can be holding.
+    pub level: usize,
+    /// Whether the last stop bit has left.
+    pub drained: bool,
+    /// Without fill levels: when the line will have carried all that was accepted.
+    free_at: Nanos,
+    empty_since: Option<Nanos>,
+}
+
+impl SendGauge {
+    /// Reckons the level by the baud rate. A chunk counts from when its acknowledgement is seen,
+    /// which is never before the terminal took it.
+    pub fn reckon(&mut self, now: Nanos, settings: &Settings, accepted: usize, burst_sent: bool) {
+        if settings.continuous {
+            self.level = if burst_sent { 0 } else { self.level + accepted };
+            return;
+        }
+        let character = settings.line.character_time();
+        let character = character + character / CLOCK_TOLERANCE;
+        self.free_at = self.free_at.max(now) + character * accepted as u64;
+        self.level = (self.free_at - now).div_ceil(character) as usize;
+    }
+
+    pub fn watch_drain(&mut self, now: Nanos, settings: &Settings, chunk_waits: bool) {
+        if chunk_waits || self.level > 0 {
+            self.refill();
+        } else {
+            let waited = now.saturating_sub(*self.empty_since.get_or_insert(now));
+            self.drained = waited >= settings.line.character_times(UART_CHARACTERS);
+        }
+    }
+
+    pub fn refill(&mut self) {
+        self.empty_since = None;
+        self.drained = false;
+    }
+}
+
+/// The receive side. It errs towards a shorter silence.
+#[derive(Clone, Debug, Default)]
+pub(super) struct ReceiveGauge {
+    pub silence: Nanos,
+    /// The images in a row that showed nothing received, and when they began to count.
+    empty_images: u8,
+    empty_since: Option<Nanos>,
+}
+
+impl ReceiveGauge {
+    pub fn watch(&mut self, now: Nanos, family: &Family, settings: &Settings, busy: bool) {
+        if busy {
+            *self = Self::default();
+            return;
+        }
+        self.empty_images = self.empty_images.saturating_add(1);
+        if self.is_empty(family) {
+            // Without a fill level, bytes that gather for a chunk do not show.
+            let gathers = settings.optimise && !family.has_levels();
+            let unseen = if gathers { family.chunk_size() as u64 + UART_CHARACTERS } else { 0 };
+            let since = *self.empty_since.get_or_insert(now);
+            self.silence = now.saturating_sub(since + settings.line.character_times(unseen));
+        }
+    }
+
+    pub fn is_empty(&self, family: &Family) -> bool {
+        self.empty_images >= if family.has_levels() { 1 } else { TURNAROUND }
+    }
+}

@@ -1,0 +1,82 @@
+//! Finding out whether a terminal kept its toggles and FIFOs when it left Op.
+//!
+//! A terminal that was reset shows toggles of 0, but so may one that was not. A chunk that waits
+//! may then have been sent already, or not at all. So the master sets a mark, by having an empty
+//! chunk accepted, and takes the terminal out of Op once more to see whether the mark survives.
+
+use super::Channel;
+use crate::image::View;
+use crate::{Control, Levels, Status};
+
+/// What became of a terminal's state when it left Op. Of its channels' findings, the greatest
+/// holds for all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Continuity {
+    /// The inputs would be the same either way.
+    Unknown,
+    /// The terminal was reset.
+    Lost,
+    /// The terminal kept its state.
+    Kept,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Mark {
+    None,
+    Setting,
+    Set,
+}
+
+impl Channel {
+    /// Compares `inputs` read in Safe-Op, after the terminal has left Op, with our own state.
+    /// Before asking for Op, act on the finding and get new outputs to the terminal:
+    ///
+    /// - [`Continuity::Kept`]: call [`resume`](Self::resume).
+    /// - [`Continuity::Lost`]: report [`unsent`](Self::unsent), and begin with a new channel.
+    /// - [`Continuity::Unknown`]: call [`mark`](Self::mark).
+    ///
+    /// # Panics
+    ///
+    /// If `inputs` is shorter than [`Family::channel_len`](crate::Family::channel_len).
+    pub fn compare(&self, inputs: &[u8], levels: Levels) -> Continuity {
+        let inputs = View::new(inputs, self.family.chunk_size());
+        let toggles = Status::TRANSMIT_ACCEPTED | Status::RECEIVE_REQUEST;
+        let toggled = Status::from_bits_truncate(inputs.flags).intersects(toggles);
+        if toggled || !inputs.data.is_empty() || levels.send > 0 {
+            Continuity::Kept
+        } else if self.mark == Mark::Set
+            || self.status.contains(Status::RECEIVE_REQUEST)
+            || (self.chunk.is_empty() && self.control.contains(Control::TRANSMIT_REQUEST))
+        {
+            Continuity::Lost
+        } else {
+            Continuity::Unknown
+        }
+    }
+
+    /// Stops the traffic and sets a mark. Take the terminal to Op, wait until it is no longer
+    /// [`marking`](Self::is_marking), take it back to Safe-Op, and [`compare`](Self::compare) again.
+    ///
+    /// Returns `false`, and does nothing, during an init, when there is nothing to lose.
+    pub fn mark(&mut self) -> bool {
+        if self.is_ready() {
+            self.mark = Mark::Setting;
+        }
+        self.is_ready()
+    }
+
+    /// Whether the terminal has yet to show the mark.
+    pub fn is_marking(&self) -> bool {
+        self.mark == Mark::Setting
+    }
+
+    /// Goes on where the traffic stopped. `inputs` are those that were compared.
+    pub fn resume(&mut self, inputs: &[u8]) {
+        let status = Status::from_bits_truncate(View::new(inputs, self.family.chunk_size()).flags);
+        if self.mark != Mark::None && status.contains(Status::TRANSMIT_ACCEPTED) {
+            // The mark has turned the terminal's toggle, so ours turns with it.
+            self.control.toggle(Control::TRANSMIT_REQUEST);
+        }
+        self.mark = Mark::None;
+    }
+}
