@@ -24,7 +24,7 @@ pub use endpoint::{Address, Endpoint, ParseEndpointError};
 pub use link::{InterfaceError, InterfaceLock, Link, LinkError, LinkWaker, MAX_FRAME, Wakeup};
 pub use pipe::{AsyncEnd, SyncEnd, pipe};
 pub use port::{
-    Caller, Client, Connection, Dialler, Intake, Listener, Network, Parity, ParseNetworkError,
-    Port, PortError, PortHandle, PortStats, SerialSettings,
+    Access, Caller, Client, Connection, Dialler, Event, Intake, Line, Listener, Network, Parity,
+    ParseNetworkError, Port, PortError, PortHandle, PortStats, SecondClient, SerialSettings,
 };
 pub use scheduling::{Scheduling, SchedulingError};

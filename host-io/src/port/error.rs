@@ -53,6 +53,10 @@ pub(super) enum Problem {
     AddressPermission,
     #[error("this host has no such address; use one that `ip address` lists, or 0.0.0.0 for all")]
     AddressForeign,
+    #[error("there is no group {0:?}; `getent group` lists them")]
+    NoSuchGroup(String),
+    #[error("it cannot be given to group {0:?}: {1}; add this user to that group")]
+    ForeignGroup(String, io::Error),
     #[error(transparent)]
     Io(#[from] io::Error),
 }

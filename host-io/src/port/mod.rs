@@ -1,10 +1,13 @@
 //! An open endpoint, and the bridge between it and a byte stream.
 
+mod access;
 mod clients;
 mod connection;
 mod error;
 mod faults;
 mod handle;
+mod line;
+mod modes;
 mod network;
 mod pty;
 mod serial;
@@ -25,9 +28,11 @@ use std::time::Duration;
 use tokio::io::{AsyncRead, AsyncWrite};
 
 use crate::Endpoint;
+pub use access::{Access, SecondClient};
 pub use connection::{Caller, Connection, Dialler, Listener};
 pub use error::PortError;
 pub use handle::{Client, Intake, PortHandle, PortStats};
+pub use line::{Event, Line};
 pub use network::{Network, ParseNetworkError};
 pub use settings::{Parity, SerialSettings};
 use stream::{Inbound, Outbound};
@@ -38,7 +43,7 @@ use stream::{Inbound, Outbound};
 /// |---|---|---|
 /// | `pty:` | while any program has it open | what it wrote is delivered, what it did not read is discarded |
 /// | `serial:` | while the device exists | the port is opened again |
-/// | `listen:` | one at a time; a second is refused | one that stops sending still receives, until the next connects |
+/// | `listen:` | one at a time; see [`SecondClient`] | one that stops sending still receives, until the next connects |
 /// | `connect:` | while connected | the address is dialled again, after a second of silence |
 ///
 /// A slow side holds the other back. Bytes for a port without a client are discarded, logged and
@@ -66,7 +71,7 @@ pub struct Port {
 enum Kind {
     Pty(pty::Pty),
     Serial(serial::Serial),
-    Listen(Listener),
+    Listen(Listener, SecondClient),
     Connect(Dialler),
 }
 
@@ -80,13 +85,23 @@ impl Port {
         endpoint: &Endpoint,
         settings: SerialSettings,
     ) -> Result<Self, PortError> {
+        Self::open_for(name, endpoint, settings, &Access::default()).await
+    }
+
+    /// Like [`Port::open`], for the clients that `access` lets in.
+    pub async fn open_for(
+        name: &str,
+        endpoint: &Endpoint,
+        settings: SerialSettings,
+        access: &Access,
+    ) -> Result<Self, PortError> {
         let handle = PortHandle::new(name, settings);
         let kind = match endpoint {
-            Endpoint::Pty(path) => pty::Pty::open(path, &handle).map(Kind::Pty),
+            Endpoint::Pty(path) => pty::Pty::open(path, access, &handle).map(Kind::Pty),
             Endpoint::Serial(path) => serial::Serial::open(path, &handle).map(Kind::Serial),
-            Endpoint::Listen(address) => {
-                Listener::bind(address, &[], handle.clone()).await.map(Kind::Listen)
-            }
+            Endpoint::Listen(address) => Listener::bind(address, &access.allow, handle.clone())
+                .await
+                .map(|listener| Kind::Listen(listener, access.second_client)),
             Endpoint::Connect(address) => {
                 Ok(Kind::Connect(Dialler::start(address, handle.clone()).await))
             }
@@ -103,7 +118,7 @@ impl Port {
     /// The address that a `listen:` endpoint is bound to.
     pub fn local_addr(&self) -> Option<SocketAddr> {
         match &self.kind {
-            Kind::Listen(listener) => Some(listener.local_addr()),
+            Kind::Listen(listener, _) => Some(listener.local_addr()),
             _ => None,
         }
     }
@@ -111,13 +126,24 @@ impl Port {
     /// Carries bytes both ways until `stream` ends or fails. Nothing that a client does ends it.
     /// Dropping the future closes the port, and logs any bytes that were on their way.
     pub async fn bridge(self, stream: impl AsyncRead + AsyncWrite + Send) -> io::Result<()> {
-        let (mut reader, mut writer) = tokio::io::split(stream);
-        let inbound = &mut Inbound::new(&mut writer, &self.handle);
+        let (reader, writer) = tokio::io::split(stream);
+        self.serve(reader, line::Plain(writer)).await
+    }
+
+    /// Like [`Port::bridge`], but `line` also learns what clients do. They get `reader`'s bytes.
+    pub async fn serve(
+        self,
+        mut reader: impl AsyncRead + Send + Unpin,
+        line: impl Line,
+    ) -> io::Result<()> {
+        let inbound = &mut Inbound::new(line, &self.handle);
         let outbound = &mut Outbound::new(&mut reader, &self.handle);
         let Err(end) = match self.kind {
             Kind::Pty(pty) => pty.run(inbound, outbound).await,
             Kind::Serial(serial) => serial.run(inbound, outbound, &self.handle).await,
-            Kind::Listen(listener) => listener.run(inbound, outbound, &self.handle).await,
+            Kind::Listen(listener, second) => {
+                listener.run(second, inbound, outbound, &self.handle).await
+            }
             Kind::Connect(dialler) => dialler.run(inbound, outbound, &self.handle).await,
         };
         match end.kind() {

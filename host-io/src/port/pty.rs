@@ -5,22 +5,34 @@ use std::io;
 use std::os::fd::OwnedFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use rustix::event::PollFlags;
-use rustix::fs::{Mode, OFlags};
+use rustix::fs::{Gid, Mode, OFlags};
 use rustix::pty::OpenptFlags;
-use rustix::termios::{self, OptionalActions, QueueSelector};
+use rustix::termios::{self, Action, OptionalActions, QueueSelector};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
+use tokio::sync::Notify;
 
 use super::clients::{Census, Clients};
 use super::error::Problem;
 use super::stream::{CHUNK, Endless, Inbound, Outbound};
 use super::symlink::Symlink;
-use super::{PortHandle, sys};
+use super::{Access, Event, Line, PortHandle, modes, sys};
 
 const LEFT_UNREAD: &str = "the pty was closed before they were read";
+/// How long a client must have left the modes alone before they are acted on. Rewriting them at
+/// once could undo its next change, and some clients pass through a rate that they do not mean.
+const SETTLE: Duration = Duration::from_millis(2);
+/// How often modes are read whose changes the kernel does not report.
+const POLL: Duration = Duration::from_millis(50);
+
+/// The status byte of packet mode: data follows, or the client has done this.
+const DATA: u8 = 0;
+const INPUT_FLUSHED: u8 = 0x01;
+const MODES_CHANGED: u8 = 0x40;
 
 #[derive(Debug)]
 pub(super) struct Pty {
@@ -31,10 +43,13 @@ pub(super) struct Pty {
     /// Held so that the master never sees a hang-up, and to clean up after clients.
     slave: OwnedFd,
     handle: PortHandle,
+    /// Either direction may come upon a report that concerns the other.
+    flushed: AtomicBool,
+    changed: Notify,
 }
 
 impl Pty {
-    pub fn open(path: &Path, handle: &PortHandle) -> Result<Self, Problem> {
+    pub fn open(path: &Path, access: &Access, handle: &PortHandle) -> Result<Self, Problem> {
         let master =
             rustix::pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC)?;
         rustix::io::ioctl_fionbio(&master, true)?;
@@ -43,11 +58,14 @@ impl Pty {
         let device = Path::new(OsStr::from_bytes(name.as_bytes()));
         let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::NONBLOCK | OFlags::CLOEXEC;
         let slave = rustix::fs::open(device, flags, Mode::empty())?;
+        grant(&slave, access)?;
 
         let mut modes = termios::tcgetattr(&slave)?;
         modes.make_raw();
         handle.settings().borrow().write_to(&mut modes)?;
+        modes::mend(&mut modes);
         termios::tcsetattr(&slave, OptionalActions::Now, &modes)?;
+        sys::enter_packet_mode(&master)?;
 
         let clients = Clients::watch(device)?;
         let master = sys::register(master)?;
@@ -57,10 +75,16 @@ impl Pty {
             master,
             slave,
             handle: handle.clone(),
+            flushed: AtomicBool::new(false),
+            changed: Notify::new(),
         })
     }
 
-    pub async fn run(self, inbound: &mut Inbound<'_>, outbound: &mut Outbound<'_>) -> Endless {
+    pub async fn run(
+        self,
+        inbound: &mut Inbound<'_, impl Line>,
+        outbound: &mut Outbound<'_>,
+    ) -> Endless {
         let end = tokio::select! {
             end = self.receive(inbound) => end,
             end = self.send(outbound) => end,
@@ -80,13 +104,95 @@ impl Pty {
     }
 
     /// Takes no notice of closes, so what a client wrote last is delivered too.
-    async fn receive(&self, inbound: &mut Inbound<'_>) -> Endless {
-        let mut buffer = [0; CHUNK];
+    async fn receive(&self, inbound: &mut Inbound<'_, impl Line>) -> Endless {
+        let mut intake = self.handle.intake();
+        let mut baud = self.handle.settings().borrow().baud;
+        let mut buffer = [0; 1 + CHUNK];
+        let (mut reported, mut unsettled) = (true, false);
+        let mut census = Census::default();
         loop {
             let read = |master: &OwnedFd| Ok(rustix::io::read(master, &mut buffer)?);
-            let count = self.master.async_io(Interest::READABLE, read).await?;
-            inbound.deliver(&buffer[..count]).await?;
+            let pause = if unsettled { SETTLE } else { POLL };
+            tokio::select! {
+                biased;
+                () = intake.stopped() => break,
+                () = self.changed.notified() => unsettled = true,
+                count = self.master.async_io(Interest::READABLE, read) => {
+                    self.take_packet(&buffer[..count?], &mut baud, inbound).await?;
+                }
+                () = self.clients.differs_from(census), if !reported => {
+                    (census, unsettled) = (self.clients.census(), true);
+                }
+                () = tokio::time::sleep(pause), if unsettled || (!reported && census.open > 0) => {
+                    (reported, unsettled) = (self.mend_modes()?, false);
+                    self.follow_baud(&mut baud, inbound).await?;
+                }
+            }
         }
+        // Holds the clients' further writes back, so that what they have written is finite.
+        termios::tcflow(&self.slave, Action::OOff)?;
+        while let Ok(count @ 1..) = rustix::io::read(&self.master, &mut buffer) {
+            self.take_packet(&buffer[..count], &mut baud, inbound).await?;
+        }
+        drop(intake);
+        std::future::pending().await
+    }
+
+    async fn take_packet(
+        &self,
+        packet: &[u8],
+        baud: &mut u32,
+        inbound: &mut Inbound<'_, impl Line>,
+    ) -> io::Result<()> {
+        match packet {
+            [DATA, bytes @ ..] => {
+                self.follow_baud(baud, inbound).await?;
+                inbound.deliver(bytes).await?;
+            }
+            [status, ..] => self.note_report(*status),
+            [] => {}
+        }
+        Ok(())
+    }
+
+    fn note_report(&self, status: u8) {
+        self.flushed.fetch_or(status & INPUT_FLUSHED != 0, Relaxed);
+        if status & MODES_CHANGED != 0 {
+            self.changed.notify_one();
+        }
+    }
+
+    /// Whether a client has flushed its input since the last call.
+    fn take_flush(&self) -> bool {
+        let mut status = [DATA];
+        if sys::reports(&self.master, PollFlags::PRI)
+            && rustix::io::read(&self.master, &mut status).is_ok()
+        {
+            self.note_report(status[0]);
+        }
+        self.flushed.swap(false, Relaxed)
+    }
+
+    /// Returns whether further changes will be reported.
+    fn mend_modes(&self) -> io::Result<bool> {
+        let mut modes = termios::tcgetattr(&self.slave)?;
+        if modes::mend(&mut modes) {
+            termios::tcsetattr(&self.slave, OptionalActions::Now, &modes)?;
+        }
+        Ok(modes::are_reported(&modes))
+    }
+
+    async fn follow_baud(
+        &self,
+        known: &mut u32,
+        inbound: &mut Inbound<'_, impl Line>,
+    ) -> io::Result<()> {
+        let baud = termios::tcgetattr(&self.slave)?.output_speed();
+        // 0 is no rate: it asks a modem to hang up.
+        if baud != 0 && std::mem::replace(known, baud) != baud {
+            inbound.line.handle(Event::Baud(baud)).await?;
+        }
+        Ok(())
     }
 
     async fn send(&self, outbound: &mut Outbound<'_>) -> Endless {
@@ -103,10 +209,7 @@ impl Pty {
             let census = self.clients.census();
             if census.last_closes != known.last_closes {
                 self.clean_up(census)?;
-                if known.open > 0 && writable.is_none() {
-                    // These were waiting for the client that has left to make room.
-                    outbound.discard_held(LEFT_UNREAD);
-                }
+                outbound.discard_backlog(LEFT_UNREAD);
                 drop(presence.take());
                 known.open = 0;
             }
@@ -117,11 +220,14 @@ impl Pty {
 
             if known.open == 0 {
                 outbound.discard_held("no program has the pty open");
-            } else if let Some(mut writable) = writable
-                && let Ok(written) =
-                    writable.try_io(|master| Ok(rustix::io::write(master, outbound.held())?))
-            {
-                outbound.consume(written?);
+            } else if let Some(mut writable) = writable {
+                if self.take_flush() {
+                    outbound.discard_backlog("the client flushed its input");
+                }
+                match writable.try_io(|master| Ok(rustix::io::write(master, outbound.held())?)) {
+                    Ok(written) => outbound.consume(written?),
+                    Err(_would_block) => outbound.fall_behind(),
+                }
             }
         }
     }
@@ -140,8 +246,26 @@ impl Pty {
     }
 }
 
+fn grant(slave: &OwnedFd, access: &Access) -> Result<(), Problem> {
+    if let Some(group) = &access.group {
+        let number = || group.parse().ok().filter(|id| *id != u32::MAX);
+        let id = sys::group_id(group).or_else(number);
+        let id = id.ok_or_else(|| Problem::NoSuchGroup(group.clone()))?;
+        rustix::fs::fchown(slave, None, Some(Gid::from_raw(id)))
+            .map_err(|errno| Problem::ForeignGroup(group.clone(), errno.into()))?;
+    }
+    Ok(rustix::fs::fchmod(slave, Mode::from_raw_mode(access.pty_permissions()))?)
+}
+
 impl Drop for Pty {
     fn drop(&mut self) {
+        // Fails only for a pty that takes no more writes anyway.
+        let _ = termios::tcflow(&self.slave, Action::OOff);
+        let mut unsent = 0;
+        while let Ok(count @ 1..) = rustix::io::read(&self.master, &mut [0; CHUNK]) {
+            unsent += count - 1;
+        }
+        self.handle.abandon(unsent, "the port is closing");
         // Only the count of unread bytes matters now.
         let _ = self.clean_up(Census::default());
         self.handle.report_discarded();

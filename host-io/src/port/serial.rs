@@ -16,7 +16,7 @@ use super::error::Problem;
 use super::faults::{Character, Classifier, Decoder, Faults};
 use super::stream::{CHUNK, Endless, Inbound, Outbound};
 use super::sys::{driver_faults, serial_fd, unsent};
-use super::{PortHandle, SerialSettings, retry};
+use super::{Line, PortHandle, SerialSettings, retry};
 
 const GONE: &str = "the serial port is gone";
 
@@ -33,7 +33,7 @@ impl Serial {
 
     pub async fn run(
         self,
-        inbound: &mut Inbound<'_>,
+        inbound: &mut Inbound<'_, impl Line>,
         outbound: &mut Outbound<'_>,
         handle: &PortHandle,
     ) -> Endless {
@@ -101,6 +101,8 @@ impl Tty {
         settings.write_to(&mut modes)?;
         // Without INPCK the kernel marks no framing errors either.
         modes.input_modes = InputModes::PARMRK | InputModes::INPCK;
+        // On a pty, this would keep a good 0xFF from being doubled.
+        modes.local_modes.remove(termios::LocalModes::EXTPROC);
         // So that a read of no bytes can only mean a hang-up.
         modes.special_codes[SpecialCodeIndex::VMIN] = 1;
         modes.special_codes[SpecialCodeIndex::VTIME] = 0;
@@ -125,14 +127,20 @@ impl Tty {
     }
 
     /// Returns when the device hangs up.
-    async fn receive(&self, inbound: &mut Inbound<'_>) -> io::Result<()> {
+    async fn receive(&self, inbound: &mut Inbound<'_, impl Line>) -> io::Result<()> {
         let mut decoder = Decoder::default();
         let mut classifier = Classifier::new(self.driver_faults());
         let mut buffer = [0; CHUNK];
         let mut good = Vec::with_capacity(CHUNK);
+        let mut intake = self.handle.intake();
         loop {
             let mut raw = ReadBuf::new(&mut buffer);
-            let result = poll_fn(|cx| Pin::new(&mut *self.stream()).poll_read(cx, &mut raw)).await;
+            let read = poll_fn(|cx| Pin::new(&mut *self.stream()).poll_read(cx, &mut raw));
+            let result = tokio::select! {
+                biased;
+                () = intake.stopped() => break,
+                result = read => result,
+            };
             if result.is_err() || raw.filled().is_empty() {
                 return Ok(());
             }
@@ -157,6 +165,8 @@ impl Tty {
             good.clear();
             self.handle.count(classifier.overruns(self.driver_faults()));
         }
+        drop(intake);
+        std::future::pending().await
     }
 
     async fn send(&self, outbound: &mut Outbound<'_>) -> Endless {

@@ -5,9 +5,9 @@ use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
 
-use tokio::io::{AsyncBufRead, AsyncBufReadExt, AsyncRead, AsyncWrite, AsyncWriteExt, BufReader};
+use tokio::io::{AsyncBufRead, AsyncBufReadExt, AsyncRead, BufReader};
 
-use super::PortHandle;
+use super::{Line, PortHandle};
 
 /// The most that is moved in one step, in either direction.
 pub(super) const CHUNK: usize = 1024;
@@ -16,25 +16,24 @@ pub(super) const CHUNK: usize = 1024;
 pub(super) type Endless = io::Result<Infallible>;
 
 type Reader<'a> = &'a mut (dyn AsyncRead + Send + Unpin);
-type Writer<'a> = &'a mut (dyn AsyncWrite + Send + Unpin);
 
 /// Bytes on their way from the client into the stream.
-pub(super) struct Inbound<'a> {
-    writer: Writer<'a>,
+pub(super) struct Inbound<'a, L> {
+    pub line: L,
     handle: &'a PortHandle,
     held: usize,
 }
 
-impl<'a> Inbound<'a> {
-    pub fn new(writer: Writer<'a>, handle: &'a PortHandle) -> Self {
-        Self { writer, handle, held: 0 }
+impl<'a, L: Line> Inbound<'a, L> {
+    pub fn new(line: L, handle: &'a PortHandle) -> Self {
+        Self { line, handle, held: 0 }
     }
 
     /// May be cancelled only to end the bridge.
     pub async fn deliver(&mut self, mut bytes: &[u8]) -> io::Result<()> {
         self.held = bytes.len();
         while !bytes.is_empty() {
-            match self.writer.write(bytes).await? {
+            match self.line.write(bytes).await? {
                 0 => return Err(io::ErrorKind::WriteZero.into()),
                 count => bytes = &bytes[count..],
             }
@@ -46,19 +45,13 @@ impl<'a> Inbound<'a> {
     }
 
     pub async fn flush(&mut self) -> io::Result<()> {
-        self.writer.flush().await
+        self.line.flush().await
     }
 }
 
-impl Drop for Inbound<'_> {
+impl<L> Drop for Inbound<'_, L> {
     fn drop(&mut self) {
-        if self.held > 0 {
-            tracing::warn!(
-                "{}: closed with at least {} bytes from its client unsent",
-                self.handle.name(),
-                self.held
-            );
-        }
+        self.handle.abandon(self.held, "the port is closing");
     }
 }
 
@@ -66,11 +59,12 @@ impl Drop for Inbound<'_> {
 pub(super) struct Outbound<'a> {
     reader: BufReader<Reader<'a>>,
     handle: &'a PortHandle,
+    behind: bool,
 }
 
 impl<'a> Outbound<'a> {
     pub fn new(reader: Reader<'a>, handle: &'a PortHandle) -> Self {
-        Self { reader: BufReader::with_capacity(CHUNK, reader), handle }
+        Self { reader: BufReader::with_capacity(CHUNK, reader), handle, behind: false }
     }
 
     /// Waits until [`Self::held`] has bytes. The end of the stream is `UnexpectedEof`.
@@ -88,6 +82,27 @@ impl<'a> Outbound<'a> {
 
     pub fn consume(&mut self, count: usize) {
         Pin::new(&mut self.reader).consume(count);
+        self.behind = self.behind && self.fill_now();
+    }
+
+    /// Notes that the client has no room, so that bytes begin to pile up in the stream.
+    pub fn fall_behind(&mut self) {
+        self.behind = true;
+    }
+
+    /// Discards what has piled up. The bound is for a stream that never pauses.
+    pub fn discard_backlog(&mut self, reason: &str) {
+        for _ in 0..1024 {
+            if self.behind {
+                self.discard_held(reason);
+            }
+        }
+        self.behind = false;
+    }
+
+    fn fill_now(&mut self) -> bool {
+        let mut context = Context::from_waker(Waker::noop());
+        matches!(Pin::new(&mut self.reader).poll_fill_buf(&mut context), Poll::Ready(Ok([_, ..])))
     }
 
     pub fn discard_held(&mut self, reason: &str) {
@@ -119,14 +134,8 @@ impl<'a> Outbound<'a> {
 
 impl Drop for Outbound<'_> {
     fn drop(&mut self) {
-        // Counts what waits in the stream too. The bound is for a stream that never pauses.
-        let mut context = Context::from_waker(Waker::noop());
-        for _ in 0..1024 {
-            match Pin::new(&mut self.reader).poll_fill_buf(&mut context) {
-                Poll::Ready(Ok([_, ..])) => self.discard_held("the port is closing"),
-                _ => break,
-            }
-        }
+        self.fall_behind();
+        self.discard_backlog("the port is closing");
         self.handle.report_discarded();
     }
 }

@@ -47,3 +47,32 @@ pub(super) fn driver_faults(fd: impl AsFd) -> Option<Faults> {
         overruns: overrun.wrapping_add(buf_overrun),
     })
 }
+
+/// Has each read from a pty's master begin with a status byte.
+pub(super) fn enter_packet_mode(master: impl AsFd) -> io::Result<()> {
+    let on: libc::c_int = 1;
+    // SAFETY: TIOCPKT reads one int.
+    let result = unsafe { libc::ioctl(master.as_fd().as_raw_fd(), libc::TIOCPKT, &raw const on) };
+    if result == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+}
+
+/// Bytes that a socket has received and that have not been read; 0 if it cannot be told.
+pub(super) fn unread(fd: impl AsFd) -> usize {
+    rustix::io::ioctl_fionread(fd).map_or(0, |count| count as usize)
+}
+
+/// The number of the group with this name.
+pub(super) fn group_id(name: &str) -> Option<u32> {
+    let name = std::ffi::CString::new(name).ok()?;
+    let mut group = std::mem::MaybeUninit::<libc::group>::uninit();
+    // It must hold the names of all members.
+    let mut strings = vec![0; 1 << 20];
+    let mut found = std::ptr::null_mut();
+    // SAFETY: each pointer is valid for the call, and the length is the buffer's. `found` is then
+    // null, or points to `group`, which has been filled in.
+    unsafe {
+        let (buffer, length) = (strings.as_mut_ptr(), strings.len());
+        libc::getgrnam_r(name.as_ptr(), group.as_mut_ptr(), buffer, length, &raw mut found);
+        found.as_ref().map(|group| group.gr_gid)
+    }
+}

@@ -5,18 +5,21 @@ use std::time::Duration;
 
 use rustix::event::PollFlags;
 use tokio::io::Interest;
+use tokio::sync::Notify;
 
 use super::stream::{CHUNK, Endless, Inbound, Outbound};
-use super::{Caller, Connection, Dialler, Listener, PortHandle, sys};
+use super::{Caller, Connection, Dialler, Event, Line, Listener, PortHandle, SecondClient, sys};
 
 /// How long a server that has stopped sending may wait for more of its reply before a redial.
 const REPLY_SILENCE: Duration = Duration::from_secs(1);
 const NO_PEER: &str = "nothing is connected";
+const LEFT: &str = "the peer left before they reached it";
 
 impl Listener {
     pub(super) async fn run(
         self,
-        inbound: &mut Inbound<'_>,
+        second: SecondClient,
+        inbound: &mut Inbound<'_, impl Line>,
         outbound: &mut Outbound<'_>,
         handle: &PortHandle,
     ) -> Endless {
@@ -26,15 +29,15 @@ impl Listener {
                 Some(client) => client,
                 None => self.await_client(outbound).await?,
             };
-            let client = client.admit();
+            let client = Session::begin(client.admit(), inbound, outbound, handle).await?;
             tokio::select! {
                 finished = client.exchange(inbound, outbound) => finished?,
-                () = self.turn_away(&client, &mut next) => {}
+                () = self.turn_away(&client, second, &mut next) => {}
             }
             if next.is_none() {
                 next = self.reply(&client, outbound).await?;
             }
-            client.close(handle);
+            client.end(inbound, outbound).await?;
         }
     }
 
@@ -51,23 +54,34 @@ impl Listener {
         }
     }
 
-    /// Refuses others while `client` can still send. After that, the first of them becomes `next`,
-    /// and waits until all of its bytes are delivered. Never returns.
-    async fn turn_away(&self, client: &Connection, next: &mut Option<Caller>) {
-        loop {
+    /// Deals with others while `client` can still send. After that, the first of them becomes
+    /// `next`, and waits until all of its bytes are delivered. Never returns.
+    async fn turn_away(
+        &self,
+        client: &Session<'_>,
+        second: SecondClient,
+        next: &mut Option<Caller>,
+    ) {
+        let peer = client.connection.peer();
+        *next = Some(loop {
             let other = self.accept().await;
             if sys::reports(client.stream(), PollFlags::RDHUP) {
-                *next = Some(other);
-                return std::future::pending().await;
+                break other;
             }
-            other.refuse(format_args!("{} is connected", client.peer()));
-        }
+            if second == SecondClient::Replace {
+                client.handle.warn(format_args!("{} takes over from {peer}", other.peer()));
+                client.replaced.notify_one();
+                break other;
+            }
+            other.refuse(format_args!("{peer} is connected"));
+        });
+        std::future::pending().await
     }
 
     /// Sends to a client that has stopped sending, until it proves gone or the next one comes.
     async fn reply(
         &self,
-        client: &Connection,
+        client: &Session<'_>,
         outbound: &mut Outbound<'_>,
     ) -> io::Result<Option<Caller>> {
         while !client.is_broken() {
@@ -88,12 +102,13 @@ impl Listener {
 impl Dialler {
     pub(super) async fn run(
         mut self,
-        inbound: &mut Inbound<'_>,
+        inbound: &mut Inbound<'_, impl Line>,
         outbound: &mut Outbound<'_>,
         handle: &PortHandle,
     ) -> Endless {
         loop {
             let server = outbound.discard_during(NO_PEER, self.connect()).await?;
+            let server = Session::begin(server, inbound, outbound, handle).await?;
             server.exchange(inbound, outbound).await?;
             while !server.is_broken()
                 && let Ok(ready) =
@@ -102,16 +117,40 @@ impl Dialler {
                 ready?;
                 server.try_send(outbound);
             }
-            server.close(handle);
+            server.end(inbound, outbound).await?;
         }
     }
 }
 
-impl Connection {
+/// One client's time at the port.
+struct Session<'a> {
+    connection: Connection,
+    handle: &'a PortHandle,
+    replaced: Notify,
+}
+
+impl<'a> Session<'a> {
+    async fn begin<L: Line>(
+        connection: Connection,
+        inbound: &mut Inbound<'_, L>,
+        outbound: &mut Outbound<'_>,
+        handle: &'a PortHandle,
+    ) -> io::Result<Self> {
+        if L::PER_CLIENT {
+            outbound.discard_held(NO_PEER);
+        }
+        inbound.line.handle(Event::Arrived).await?;
+        Ok(Self { connection, handle, replaced: Notify::new() })
+    }
+
+    fn stream(&self) -> &tokio::net::TcpStream {
+        self.connection.stream()
+    }
+
     /// Carries both directions until the peer stops sending and all of its bytes are delivered.
     async fn exchange(
         &self,
-        inbound: &mut Inbound<'_>,
+        inbound: &mut Inbound<'_, impl Line>,
         outbound: &mut Outbound<'_>,
     ) -> io::Result<()> {
         let send = async {
@@ -127,16 +166,37 @@ impl Connection {
         }
     }
 
-    async fn receive(&self, inbound: &mut Inbound<'_>) -> io::Result<()> {
+    async fn receive(&self, inbound: &mut Inbound<'_, impl Line>) -> io::Result<()> {
+        let mut intake = self.handle.intake();
         let mut buffer = [0; CHUNK];
         loop {
-            self.stream().readable().await?;
-            match self.stream().try_read(&mut buffer) {
-                Ok(count @ 1..) => inbound.deliver(&buffer[..count]).await?,
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
-                _ => return Ok(()),
+            let patience = inbound.line.patience();
+            tokio::select! {
+                biased;
+                () = self.replaced.notified() => return Ok(()),
+                () = intake.stopped() => break,
+                readable = self.stream().readable() => {
+                    readable?;
+                    match self.stream().try_read(&mut buffer) {
+                        Ok(count @ 1..) => inbound.deliver(&buffer[..count]).await?,
+                        Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+                        _ => return inbound.line.handle(Event::Paused).await,
+                    }
+                }
+                () = tokio::time::sleep(patience.unwrap_or_default()), if patience.is_some() => {
+                    inbound.line.handle(Event::Paused).await?;
+                }
             }
         }
+        let mut arrived = sys::unread(self.stream());
+        while let Ok(count @ 1..) =
+            rustix::io::read(self.stream(), &mut buffer[..arrived.min(CHUNK)])
+        {
+            inbound.deliver(&buffer[..count]).await?;
+            arrived -= count;
+        }
+        drop(intake);
+        std::future::pending().await
     }
 
     async fn ready_to_send(&self, outbound: &mut Outbound<'_>) -> io::Result<()> {
@@ -147,7 +207,7 @@ impl Connection {
     fn try_send(&self, outbound: &mut Outbound<'_>) {
         match self.stream().try_write(outbound.held()) {
             Ok(count) => outbound.consume(count),
-            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => outbound.fall_behind(),
             Err(_) => outbound.discard_held("the connection is broken"),
         }
     }
@@ -156,10 +216,25 @@ impl Connection {
         sys::reports(self.stream(), PollFlags::HUP)
     }
 
-    /// A peer that has left looks like one that only stopped sending, until bytes are sent to it.
-    fn close(self, handle: &PortHandle) {
-        if self.is_broken() {
-            handle.discard(sys::unsent(self.stream()), "the peer left before they reached it");
+    async fn end(
+        self,
+        inbound: &mut Inbound<'_, impl Line>,
+        outbound: &mut Outbound<'_>,
+    ) -> io::Result<()> {
+        drop(self);
+        outbound.discard_backlog(LEFT);
+        outbound.discard_during(NO_PEER, inbound.line.handle(Event::Left)).await?
+    }
+}
+
+impl Drop for Session<'_> {
+    fn drop(&mut self) {
+        let unread = sys::unread(self.stream());
+        self.handle.abandon(unread, "its connection was closed");
+        // A peer that has left looks like one that only stopped sending, until bytes are sent to
+        // it. Closing with bytes unread resets the connection, which destroys the unsent ones too.
+        if self.is_broken() || unread > 0 {
+            self.handle.discard(sys::unsent(self.stream()), LEFT);
         }
     }
 }
