@@ -1,5 +1,6 @@
 //! The gateway's configuration file.
 
+mod modbus;
 #[cfg(test)]
 mod tests;
 
@@ -11,6 +12,7 @@ use host_io::config::{Endpoints, Error, File, Table, Value};
 use serial_engine::{LineSettings, Mode, RS02, Settings};
 
 use crate::{Address, ChannelRequest, CycleError, MAX_CYCLE, MIN_CYCLE, choose_cycle};
+pub use modbus::Modbus;
 
 const KEYS: &[&str] = &["interface", "cycle", "port"];
 const PORT_KEYS: &[&str] = &[
@@ -25,6 +27,15 @@ const PORT_KEYS: &[&str] = &[
     "rate_optimisation",
     "endpoint",
     "protocol",
+    "frame_gap",
+    "response_timeout",
+    "guard_time",
+    "broadcast_pause",
+    "queue_timeout",
+    "retries",
+    "retry_writes",
+    "echo",
+    "max_clients",
 ];
 
 const MAX_PORTS: usize = 1024;
@@ -58,6 +69,8 @@ pub struct Port {
     pub endpoint: Endpoint,
     /// What is spoken on the endpoint.
     pub protocol: Protocol,
+    /// How a Modbus port uses its line.
+    pub modbus: Modbus,
 }
 
 /// What is spoken on a port's endpoint.
@@ -67,15 +80,26 @@ pub enum Protocol {
     /// The line's bytes, unchanged.
     #[default]
     Raw,
+    /// Modbus TCP, carried to the line as RTU.
+    ModbusRtu,
+    /// Modbus TCP, carried to the line as ASCII.
+    ModbusAscii,
 }
 
 impl Protocol {
-    const ALL: [Self; 1] = [Self::Raw];
+    const ALL: [Self; 3] = [Self::Raw, Self::ModbusRtu, Self::ModbusAscii];
+
+    /// Whether clients speak Modbus TCP.
+    pub fn is_modbus(self) -> bool {
+        matches!(self, Self::ModbusRtu | Self::ModbusAscii)
+    }
 
     /// The protocol's name in a file.
     pub fn name(self) -> &'static str {
         match self {
             Self::Raw => "raw",
+            Self::ModbusRtu => "modbus-rtu",
+            Self::ModbusAscii => "modbus-ascii",
         }
     }
 }
@@ -143,17 +167,20 @@ impl Port {
             settings: RS02.factory_settings(),
             endpoint,
             protocol: Protocol::default(),
+            modbus: Modbus::default(),
         }
     }
 
     /// What this port asks of the bus.
     pub fn request(&self) -> ChannelRequest {
-        ChannelRequest::new(&self.name, self.terminal, self.channel, self.settings)
+        let continuous = self.settings.continuous || self.protocol.is_modbus();
+        let settings = Settings { continuous, ..self.settings };
+        ChannelRequest::new(&self.name, self.terminal, self.channel, settings)
     }
 
     fn read<'t>(table: &'t Table<'_>, endpoints: &mut Endpoints<'t>) -> Result<Self, Error> {
         let protocols = Protocol::ALL.map(|protocol| (protocol.name(), protocol));
-        Ok(Self {
+        let port = Self {
             name: name(table.require("name")?)?,
             terminal: terminal(table)?,
             channel: (table.require("channel")?).integer(1..=RS02.channels() as u8)?,
@@ -161,7 +188,9 @@ impl Port {
             endpoint: endpoints.claim(table.require("endpoint")?)?,
             protocol: (table.optional("protocol", |value| value.choice(&protocols))?)
                 .unwrap_or_default(),
-        })
+            modbus: Modbus::default(),
+        };
+        Ok(Self { modbus: Modbus::read(table, &port)?, ..port })
     }
 
     fn refuse_clash(&self, table: &Table, other: &Self, other_table: &Table) -> Result<(), Error> {

@@ -36,5 +36,6 @@ pub use bus::{
     Wire, choose_cycle,
 };
 pub use bus::{ChannelState, DeviceState, Histogram, Monitor};
+pub use ports::ModbusStats;
 pub use serial_engine::{Frame, LineSettings, Mode, Parity, Settings, Status};
 pub use service::{Service, ServiceError};

@@ -122,6 +122,12 @@ impl Service {
         &self.ports
     }
 
+    /// The counters of the port called `name`, if it speaks Modbus.
+    pub fn modbus_stats(&self, name: &str) -> Option<crate::ModbusStats> {
+        let n = self.ports.iter().position(|port| port.name == name)?;
+        Some(self.bridges.modbus_stats(n)?.borrow().clone())
+    }
+
     /// The bus, for its devices and counters.
     pub fn bus(&self) -> &Bus {
         &self.bus

@@ -52,11 +52,28 @@ fn as_json(port: &Port) -> serde_json::Value {
         "rate_optimisation": port.settings.optimise,
         "endpoint": port.endpoint.to_string(),
         "protocol": port.protocol.name(),
+        "modbus": port.protocol.is_modbus().then(|| modbus_as_json(port)),
+    })
+}
+
+fn modbus_as_json(Port { modbus, settings, .. }: &Port) -> serde_json::Value {
+    json!({
+        "frame_gap_ns": modbus.frame_gap_on(&settings.line).as_nanos(),
+        "response_timeout_ns": modbus.response_timeout.as_nanos(),
+        "guard_time_ns": modbus.guard_time.as_nanos(),
+        "broadcast_pause_ns": modbus.broadcast_pause.as_nanos(),
+        "queue_timeout_ns": modbus.queue_timeout.as_nanos(),
+        "retries": modbus.retries,
+        "retry_writes": modbus.retry_writes,
+        "echo": modbus.echo,
+        "max_clients": modbus.max_clients,
     })
 }
 
 fn as_text(port: &Port) -> String {
     let switch = |on| if on { "on" } else { "off" };
+    let modbus = (port.protocol.is_modbus())
+        .then(|| format!("\n  modbus    {}", port.modbus.describe(&port.settings.line)));
     format!(
         "port {}: channel {} of the terminal at {}\n  \
          line      {}, termination {}, rate optimisation {}\n  \
@@ -69,5 +86,5 @@ fn as_text(port: &Port) -> String {
         switch(port.settings.optimise),
         port.endpoint,
         port.protocol.name(),
-    )
+    ) + &modbus.unwrap_or_default()
 }

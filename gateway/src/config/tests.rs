@@ -78,3 +78,19 @@ fn each_mistake_names_its_line_and_what_is_allowed() {
     }
     assert!(load("").unwrap_err().to_string().contains("add a [[port]]"));
 }
+
+#[test]
+fn a_modbus_port_refuses_what_cannot_work() {
+    let modbus = PORT.replace("pty:a", "listen:502") + "protocol = 'Modbus RTU'\n";
+    let port = &load(&format!("{modbus}response_timeout = '2s'")).unwrap().ports[0];
+    assert_eq!(port.modbus.guard_time, Duration::from_secs(2));
+    for (text, message) in [
+        (format!("{PORT}protocol = 'modbus-rtu'"), "needs `listen:`"),
+        (format!("{PORT}retries = 1"), "only a Modbus port"),
+        (format!("{modbus}frame = '7E1'"), "8 data bits"),
+        (format!("{modbus}frame_gap = '1ms'"), "frame_gap"),
+    ] {
+        let error = load(&text).unwrap_err().to_string();
+        assert!(error.contains(message), "{error}");
+    }
+}

@@ -1,13 +1,17 @@
 //! The host's side of the gateway: each channel's endpoint, and what is spoken on it.
 
+mod modbus;
+
 use std::time::Duration;
 
 use host_io::{PortError, SerialSettings};
 use serial_engine::{LineSettings, Parity};
+use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 use crate::Channel;
 use crate::config::{self, Protocol};
+pub use modbus::ModbusStats;
 
 /// How long clients get, at a stop, to take the bytes that were received before it.
 const LAST_DELIVERY: Duration = Duration::from_secs(1);
@@ -55,13 +59,19 @@ fn tty_settings(line: LineSettings) -> SerialSettings {
 
 /// The tasks that carry bytes between channels and endpoints. One that fails harms no other.
 #[derive(Debug, Default)]
-pub(crate) struct Bridges(JoinSet<()>);
+pub(crate) struct Bridges(JoinSet<()>, Vec<Option<watch::Receiver<ModbusStats>>>);
 
 impl Bridges {
     pub fn add(&mut self, OpenPort { config, port }: OpenPort, channel: Channel) {
+        let (modbus_stats, watcher) = watch::channel(ModbusStats::default());
+        self.1.push(config.protocol.is_modbus().then_some(watcher));
         self.0.spawn(async move {
             let outcome = match config.protocol {
                 Protocol::Raw => port.bridge(channel).await,
+                Protocol::ModbusRtu | Protocol::ModbusAscii => match port.into_listener() {
+                    Some(listener) => modbus::serve(&config, listener, channel, modbus_stats).await,
+                    None => Err(std::io::Error::other("a Modbus port needs a `listen:` endpoint")),
+                },
             };
             if let Err(error) = outcome {
                 tracing::error!(
@@ -71,6 +81,11 @@ impl Bridges {
                 );
             }
         });
+    }
+
+    /// The live counters of the port that was added `n`th, if it speaks Modbus.
+    pub fn modbus_stats(&self, n: usize) -> Option<watch::Receiver<ModbusStats>> {
+        self.1.get(n)?.clone()
     }
 
     /// Closes every endpoint. The bus must have stopped, which is what ends each channel.

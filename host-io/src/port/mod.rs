@@ -123,6 +123,14 @@ impl Port {
         }
     }
 
+    /// The listener of a `listen:` endpoint, for a protocol that serves each client by itself.
+    pub fn into_listener(self) -> Option<Listener> {
+        match self.kind {
+            Kind::Listen(listener, _) => Some(listener),
+            _ => None,
+        }
+    }
+
     /// Carries bytes both ways until `stream` ends or fails. Nothing that a client does ends it.
     /// Dropping the future closes the port, and logs any bytes that were on their way.
     pub async fn bridge(self, stream: impl AsyncRead + AsyncWrite + Send) -> io::Result<()> {

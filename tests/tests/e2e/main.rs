@@ -5,6 +5,7 @@ mod control;
 mod demo;
 mod heater;
 mod mistakes;
+mod modbus;
 mod serial;
 mod soem;
 mod wire;

@@ -1,0 +1,129 @@
+//! Modbus TCP to RTU and ASCII. [`master`] decides; this file carries its bytes and deadlines.
+
+mod client;
+mod line;
+mod master;
+mod queue;
+mod reply;
+mod stats;
+#[cfg(test)]
+mod tests;
+
+use std::collections::HashMap;
+use std::io;
+use std::time::Duration;
+
+use host_io::{Caller, Listener};
+use modbus_wire::tcp::Adu;
+use tokio::sync::{mpsc, watch};
+use tokio::task::JoinSet;
+use tokio::time::Instant;
+
+use crate::Channel;
+use crate::config::{Port, Protocol};
+use client::{Client, Event};
+use line::Line;
+use master::{Action, Master};
+use queue::ClientId;
+use reply::Framing;
+pub use stats::ModbusStats;
+
+/// How often the channel's state is looked at when nothing else happens.
+const BUSY_WATCH: Duration = Duration::from_millis(5);
+const IDLE_WATCH: Duration = Duration::from_millis(250);
+const EVENT_QUEUE: usize = 64;
+
+/// Serves `listener` until the bus stops.
+pub(super) async fn serve(
+    config: &Port,
+    listener: Listener,
+    channel: Channel,
+    stats: watch::Sender<ModbusStats>,
+) -> io::Result<()> {
+    let ascii = config.protocol == Protocol::ModbusAscii;
+    let framing = if ascii { Framing::Ascii } else { Framing::Rtu };
+    let mut master = Master::new(config.modbus, framing, &config.settings.line);
+    let mut line = Line::new(channel);
+    let (sender, mut events) = mpsc::channel(EVENT_QUEUE);
+    let mut clients = Clients::new(sender, config.modbus.max_clients.into());
+    let start = Instant::now();
+    loop {
+        let now = start.elapsed();
+        line.report(now, &mut master);
+        while let Some(action) = master.poll(now) {
+            match action {
+                Action::Send(frame) => line.send(frame),
+                Action::Withdraw => line.withdraw(),
+                Action::ClearErrors => line.clear_errors(),
+                Action::Done(client, reply) => clients.reply(client, reply),
+            }
+        }
+        stats.send_replace(ModbusStats { clients: clients.replies.len() as u64, ..master.stats() });
+
+        let wake_at = master.poll_timeout().map_or(now + IDLE_WATCH, |at| at.min(now + BUSY_WATCH));
+        tokio::select! {
+            biased;
+            open = line.advance(start, &mut master) => if !open? {
+                return Ok(());
+            },
+            caller = listener.accept() => clients.admit(caller, &listener),
+            Some(event) = events.recv() => {
+                let now = start.elapsed();
+                line.report(now, &mut master);
+                // All at once, so that a close is seen before the request in front of it starts.
+                let waiting = std::iter::from_fn(|| events.try_recv().ok()).take(EVENT_QUEUE);
+                for (client, event) in [event].into_iter().chain(waiting) {
+                    match event {
+                        Event::Request(request) => master.handle_request(now, client, request),
+                        Event::HalfClosed => master.handle_half_close(now, client),
+                        Event::Gone => {
+                            clients.replies.remove(&client);
+                            master.handle_gone(client);
+                        }
+                    }
+                }
+            }
+            () = tokio::time::sleep_until(start + wake_at) => {}
+        }
+    }
+}
+
+/// The connections. Dropping this closes them.
+struct Clients {
+    replies: HashMap<ClientId, mpsc::UnboundedSender<Option<Adu>>>,
+    tasks: JoinSet<()>,
+    events: mpsc::Sender<(ClientId, Event)>,
+    last_id: ClientId,
+    limit: usize,
+}
+
+impl Clients {
+    fn new(events: mpsc::Sender<(ClientId, Event)>, limit: usize) -> Self {
+        Self { replies: HashMap::new(), tasks: JoinSet::new(), events, last_id: 0, limit }
+    }
+
+    fn admit(&mut self, caller: Caller, listener: &Listener) {
+        while self.tasks.try_join_next().is_some() {}
+        if self.replies.len() >= self.limit {
+            return caller.refuse(format_args!("`max_clients` is {}", self.limit));
+        }
+        self.last_id += 1;
+        let (sender, replies) = mpsc::unbounded_channel();
+        self.replies.insert(self.last_id, sender);
+        let client = Client {
+            id: self.last_id,
+            connection: caller.admit(),
+            port: listener.handle(),
+            events: self.events.clone(),
+            replies,
+        };
+        self.tasks.spawn(client.run());
+    }
+
+    fn reply(&self, client: ClientId, reply: Option<Adu>) {
+        if let Some(replies) = self.replies.get(&client) {
+            // A client that has just gone says so itself.
+            let _ = replies.send(reply);
+        }
+    }
+}

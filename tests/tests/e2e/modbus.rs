@@ -1,0 +1,61 @@
+//! mbpoll and pymodbus reach a pymodbus server on the simulator's line.
+
+use tests::{Process, Sandbox};
+
+use crate::{port, rs02};
+
+/// Starts everything, with the line at 8E1 and `keys` added to the gateway's port.
+fn start(sandbox: &Sandbox, framing: &str, endpoint: &str, keys: &str) -> [Process; 3] {
+    let simulator = sandbox.run_simulator(&rs02("pty:device", "loopback")).ready();
+    let device = sandbox.python("modbus_device.py", ["./device", framing]).ready();
+    let config = format!("{}frame = \"8E1\"\n{keys}", port(1, endpoint));
+    [sandbox.run_gateway(&config).ready(), device, simulator]
+}
+
+/// Writes a register and reads it back beside its neighbour.
+fn mbpoll(sandbox: &Sandbox, options: &str, target: &str) {
+    let run = |words: String| sandbox.spawn("mbpoll", words.split(' ')).succeeds().stdout;
+    run(format!("{options} -0 -1 -o 10 -r 1 {target} 321"));
+    let values = run(format!("{options} -0 -1 -o 10 -r 1 -c 2 {target}"));
+    assert!(values.replace(char::is_whitespace, "").contains("[1]:321[2]:1002"), "{values}");
+}
+
+fn over_modbus_tcp(framing: &str) {
+    let sandbox = Sandbox::new();
+    let keys = format!(
+        "protocol = \"modbus-{framing}\"\nresponse_timeout = \"3s\"\nguard_time = \"0s\"\n"
+    );
+    let [gateway, _device, _simulator] = start(&sandbox, framing, "listen:5020", &keys);
+    sandbox.python("modbus_client.py", ["5020"]).succeeds();
+    mbpoll(&sandbox, "-m tcp -p 5020", "127.0.0.1");
+    gateway.stop();
+}
+
+#[test]
+#[ignore = "needs a network namespace, mbpoll and pymodbus"]
+fn modbus_tcp_clients_reach_an_rtu_server() {
+    over_modbus_tcp("rtu");
+}
+
+#[test]
+#[ignore = "needs a network namespace, mbpoll and pymodbus"]
+fn modbus_tcp_clients_reach_an_ascii_server() {
+    over_modbus_tcp("ascii");
+}
+
+#[test]
+#[ignore = "needs a network namespace and pymodbus"]
+fn pymodbus_speaks_rtu_through_a_raw_tcp_port() {
+    let sandbox = Sandbox::new();
+    let _running = start(&sandbox, "rtu", "listen:4001", "");
+    sandbox.python("modbus_client.py", ["socket://127.0.0.1:4001"]).succeeds();
+}
+
+#[test]
+#[ignore = "needs a network namespace, mbpoll and pymodbus"]
+fn rtu_masters_ask_a_pty_for_8n1_while_the_line_runs_8e1() {
+    let sandbox = Sandbox::new();
+    let _running = start(&sandbox, "rtu", "pty:ttyMeters", "");
+    sandbox.python("modbus_client.py", ["./ttyMeters"]).succeeds();
+    mbpoll(&sandbox, "-m rtu -b 115200 -P none", "./ttyMeters");
+}
