@@ -8,7 +8,7 @@ use rustix::fs::Access;
 
 use crate::config::{Config, Port};
 use crate::ports::{Bridges, OpenPort};
-use crate::{Address, Bus, Channel, Device, Error, Options, Wire};
+use crate::{Address, Bus, Channel, ChannelHandle, Device, Error, Options, Wire};
 
 /// Why a [`Service`] did not start, or stopped. The message says what to do.
 #[derive(Debug, thiserror::Error)]
@@ -42,7 +42,8 @@ impl ServiceError {
     }
 }
 
-/// A gateway that is ready: every endpoint is open, and every channel is in Op and initialised.
+/// A gateway that is ready: every endpoint is open, and every channel is in Op and initialised,
+/// or waits for its terminal.
 ///
 /// It runs on the tokio runtime that started it, and displays as one line that lists its ports.
 ///
@@ -60,6 +61,7 @@ pub struct Service {
     bus: Bus,
     bridges: Bridges,
     ports: Vec<Port>,
+    handles: Vec<ChannelHandle>,
 }
 
 impl Service {
@@ -76,7 +78,8 @@ impl Service {
     ) -> Result<Self, ServiceError> {
         // First, so that a mistake in an endpoint leaves the terminals untouched.
         let open = OpenPort::open_all(&config.ports).await?;
-        let options = Options::default().with_cycle(config.cycle).with_capture(capture);
+        let options =
+            Options::default().with_cycle(config.cycle).with_capture(capture).with_wait(true);
         let requests = config.ports.iter().map(Port::request).collect();
         let (bus, channels) = Bus::start(wire, options, requests).await?;
         Ok(Self::bridge(bus, open, channels))
@@ -110,11 +113,12 @@ impl Service {
                 settings.line
             );
         }
+        let handles = channels.iter().map(Channel::handle).collect();
         let mut bridges = Bridges::default();
         for (port, channel) in open.into_iter().zip(channels) {
             bridges.add(port, channel);
         }
-        Self { bus, bridges, ports }
+        Self { bus, bridges, ports, handles }
     }
 
     /// The ports that are served. A `listen:0` endpoint shows the TCP port that it was given.
@@ -149,7 +153,13 @@ impl Service {
 impl fmt::Display for Service {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "cycle {:?}", self.bus.cycle())?;
-        self.ports.iter().try_for_each(|port| write!(f, ", {} on {}", port.name, port.endpoint))
+        for (port, handle) in self.ports.iter().zip(&self.handles) {
+            write!(f, ", {} on {}", port.name, port.endpoint)?;
+            if let Some(reason) = handle.state().waiting {
+                write!(f, " (waiting: {reason})")?;
+            }
+        }
+        Ok(())
     }
 }
 

@@ -2,68 +2,97 @@
 //!
 //! All of a cycle's frames are sent at once, and none is waited for. The handshake works on levels,
 //! so an answer is good however late it is, provided that no newer one has been used.
+//!
+//! Neighbours share a datagram, and so a working counter. When that is wrong, each of them gets
+//! datagrams of its own, so one that has failed costs the others only the cycles under way.
 
-use std::ops::Range;
+use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use ecat_wire::frame::Command;
+use ecat_wire::frame::{Builder, Command, DATAGRAM_OVERHEAD, Datagram};
 
+use super::configure::Area;
+use super::pump::Pump;
 use super::stats::BusCounters;
-use super::terminal::Terminal;
+use super::terminal::{Health, Terminal};
 use super::timing::{MAX_CYCLE, MIN_CYCLE};
 use super::transport::{MAX_PAYLOAD, ProcessData, Transport};
 
 /// How many cycles may be unanswered before the next ones are spaced out. More would only queue
 /// in front of a slow segment, and delay every later answer.
 const WINDOW: u64 = 4;
+/// For how many cycles after a wrong working counter a terminal has datagrams of its own.
+const ISOLATION: u8 = 100;
+/// How many frames' times of sending are kept.
+const HISTORY: usize = 1024;
 
-/// One terminal's inputs or outputs within a frame.
+/// One terminal's inputs or outputs.
 struct Part {
-    terminal: usize,
+    terminal: Rc<Terminal>,
     is_output: bool,
-    bytes: Range<usize>,
+    area: Area,
 }
 
-/// The range of logical addresses that one frame carries. It ends at a terminal's border.
-struct Slice {
-    address: u32,
-    length: usize,
-    parts: Vec<Part>,
-    working_counter: u16,
-    /// The newest cycle whose frame has come back.
-    answered: u64,
+impl Part {
+    fn length(&self) -> usize {
+        self.area.length.into()
+    }
+
+    fn is_running(&self) -> bool {
+        self.terminal.exchange.running.get()
+    }
+
+    /// Whether `next` can follow in the same datagram.
+    fn joins(&self, next: &Self) -> bool {
+        let sound = |part: &Self| part.is_running() && part.terminal.exchange.isolated.get() == 0;
+        sound(self) && sound(next) && self.area.start + self.length() as u32 == next.area.start
+    }
 }
 
 pub(super) struct Cycle<'a> {
     transport: &'a Transport,
-    terminals: &'a [Terminal],
-    slices: Vec<Slice>,
+    /// By logical address.
+    parts: Vec<Part>,
     /// The cycle when no channel needs a shorter one, and the cycle now.
     longest: Duration,
     period: Duration,
     origin: Instant,
     due: Instant,
-    /// When a frame last left or came back.
+    /// When the last cycle began, and when a frame last left or came back.
+    began: Option<Instant>,
     last_traffic: Instant,
-    /// The newest cycle sent, and the newest of which any frame has come back.
+    /// Frames are tagged 1, 2, 3 and so on. The newest sent, and the newest that has come back.
     sent: u64,
     answered: u64,
+    /// How many frames the last cycle had.
+    frames: u64,
+    sent_at: Box<[Instant]>,
 }
 
 impl<'a> Cycle<'a> {
-    pub fn new(transport: &'a Transport, terminals: &'a [Terminal], longest: Duration) -> Self {
+    pub fn new(transport: &'a Transport, longest: Duration) -> Self {
         let now = Instant::now();
         Self {
             transport,
-            terminals,
-            slices: lay_out(terminals),
+            parts: Vec::new(),
             longest,
             period: longest,
             origin: now,
             due: now,
+            began: None,
             last_traffic: now,
             sent: 0,
             answered: 0,
+            frames: 0,
+            sent_at: vec![now; HISTORY].into(),
+        }
+    }
+
+    pub fn add(&mut self, terminal: &Rc<Terminal>) {
+        let mapping = terminal.mapping.get();
+        for (is_output, area) in [(false, mapping.inputs), (true, mapping.outputs)] {
+            let at = self.parts.partition_point(|part| part.area.start < area.start);
+            self.parts.insert(at, Part { terminal: Rc::clone(terminal), is_output, area });
         }
     }
 
@@ -71,8 +100,8 @@ impl<'a> Cycle<'a> {
     pub fn wire_time(&self) -> Duration {
         // Preamble, headers, tag, checksum and the gap between frames.
         const OVERHEAD: usize = 72;
-        let bytes: usize = self.slices.iter().map(|slice| slice.length + OVERHEAD).sum();
-        Duration::from_nanos(80 * bytes as u64)
+        let bytes: usize = self.parts.iter().map(Part::length).sum();
+        Duration::from_nanos(80 * (bytes + bytes.div_ceil(MAX_PAYLOAD) * OVERHEAD) as u64)
     }
 
     fn counters(&self) -> &'a BusCounters {
@@ -80,13 +109,16 @@ impl<'a> Cycle<'a> {
     }
 
     /// Sends a cycle's frames if they are due, and asks to be woken for the next.
-    pub fn tick(&mut self, now: Instant) {
+    /// Returns whether there was a cycle.
+    pub fn tick(&mut self, now: Instant) -> bool {
+        let mut cycled = false;
         if now >= self.due {
             let missed = (now - self.due).as_nanos() / self.period.as_nanos();
             self.counters().missed_cycles.add(missed as usize);
-            if now - self.last_traffic >= hold(self.sent - self.answered, self.period) {
-                self.send();
-                self.last_traffic = now;
+            let unanswered = (self.sent - self.answered).checked_div(self.frames).unwrap_or(0);
+            cycled = now - self.last_traffic >= hold(unanswered, self.period);
+            if cycled {
+                self.send(now);
             } else {
                 self.counters().held_cycles.add(1);
             }
@@ -94,60 +126,120 @@ impl<'a> Cycle<'a> {
             self.due = (on_time + self.period).max(now + MIN_CYCLE);
         }
         self.transport.wake_at(self.due);
+        cycled
     }
 
-    fn send(&mut self) {
-        self.sent += 1;
+    fn send(&mut self, now: Instant) {
+        let before = self.sent;
         self.period = self.longest;
-        for slice in &self.slices {
-            let mut data = [0; MAX_PAYLOAD];
-            for part in slice.parts.iter().filter(|part| part.is_output) {
-                for pump in self.terminals[part.terminal].pumps.borrow_mut().iter_mut() {
-                    pump.write_outputs(&mut data[part.bytes.clone()]);
-                    self.period = self.period.min(pump.setup.cycle);
-                }
+        let mut next = 0;
+        while let Some(frame) = self.fill_frame(&mut next) {
+            self.sent += 1;
+            self.sent_at[self.sent as usize % HISTORY] = Instant::now();
+            self.transport.send_frame(frame, self.sent);
+        }
+        for Part { terminal, .. } in self.parts.iter().filter(|part| part.is_output) {
+            terminal.exchange.sent.set(self.sent);
+            terminal.exchange.isolated.update(|cycles| cycles.saturating_sub(1));
+            if !terminal.exchange.running.get() {
+                terminal.pumps.borrow_mut().iter_mut().for_each(Pump::idle);
             }
-            self.transport.send(Command::Lrw, slice.address, &data[..slice.length], self.sent);
+        }
+        (self.frames, self.last_traffic) = (self.sent - before, now);
+        if let Some(began) = self.began.replace(now) {
+            self.transport.shared.live.cycle_times.record(now - began);
         }
         self.counters().cycles.add(1);
         self.transport.shared.cycle_nanos.set(self.period.as_nanos() as u64);
     }
 
-    /// Acts on a frame that came back. Returns false for one that is not ours, or not news.
-    pub fn handle(&mut self, frame: &ProcessData<'_>) -> bool {
-        let counters = self.counters();
-        let Ok(at) = self.slices.binary_search_by_key(&frame.address, |slice| slice.address) else {
-            return false;
-        };
-        let slice = &mut self.slices[at];
-        if frame.data.len() != slice.length
-            || !(slice.answered + 1..=self.sent).contains(&frame.tag)
-        {
-            return false;
+    /// Puts as many parts as fit in a frame, from the index `next` on. None is ever cut.
+    fn fill_frame(&mut self, next: &mut usize) -> Option<Builder> {
+        let mut frame = None;
+        let mut room = MAX_PAYLOAD;
+        while let Some(first) = self.parts.get(*next) {
+            if !first.is_running() {
+                *next += 1;
+                continue;
+            }
+            if first.length() > room {
+                break;
+            }
+            let (mut data, mut length) = ([0; MAX_PAYLOAD], 0);
+            loop {
+                let part = &self.parts[*next];
+                if part.is_output {
+                    for pump in part.terminal.pumps.borrow_mut().iter_mut() {
+                        pump.write_outputs(&mut data[length..][..part.length()]);
+                        self.period = self.period.min(pump.setup.cycle);
+                    }
+                }
+                length += part.length();
+                *next += 1;
+                let fits = |other: &Part| part.joins(other) && length + other.length() <= room;
+                if !self.parts.get(*next).is_some_and(fits) {
+                    break;
+                }
+            }
+            let frame = frame.get_or_insert_with(Transport::frame);
+            self.transport.push(frame, Command::Lrw, first.area.start, &data[..length]);
+            room = room.saturating_sub(length + DATAGRAM_OVERHEAD);
         }
-        counters.lost_frames.add((frame.tag - slice.answered - 1) as usize);
-        counters.late_frames.add((frame.tag < self.sent).into());
-        slice.answered = frame.tag;
-        self.answered = self.answered.max(frame.tag);
-        self.last_traffic = Instant::now();
+        frame
+    }
 
-        if frame.working_counter != slice.working_counter {
-            // While the bus stops, terminals leave Op because they were told to.
-            if !self.transport.shared.is_stopping() {
-                counters.wrong_working_counters.add(1);
-            }
-            for part in &slice.parts {
-                self.terminals[part.terminal].suspect.set(true);
-            }
-            return true;
+    /// Acts on a frame that came back. Returns false for one that is not news.
+    pub fn handle(&mut self, ProcessData { tag, frame }: ProcessData<'_>) -> bool {
+        if !(self.answered + 1..=self.sent).contains(&tag) {
+            return false;
         }
-        let now = (self.last_traffic - self.origin).as_nanos() as u64;
-        for part in slice.parts.iter().filter(|part| !part.is_output) {
-            for pump in self.terminals[part.terminal].pumps.borrow_mut().iter_mut() {
-                pump.handle_inputs(now, &frame.data[part.bytes.clone()]);
-            }
+        let counters = self.counters();
+        counters.lost_frames.add((tag - self.answered - 1) as usize);
+        counters.late_frames.add((tag + self.frames <= self.sent).into());
+        (self.answered, self.last_traffic) = (tag, Instant::now());
+        if self.sent - tag < HISTORY as u64 {
+            let round_trip = self.last_traffic - self.sent_at[tag as usize % HISTORY];
+            self.transport.shared.live.round_trips.record(round_trip);
         }
+        let mut surprised = false;
+        for datagram in frame.datagrams().filter(|datagram| datagram.command() == Command::Lrw) {
+            surprised |= self.handle_datagram(tag, &datagram);
+        }
+        // While the bus stops, terminals leave Op because they were told to.
+        let surprised = surprised && !self.transport.shared.is_stopping();
+        counters.wrong_working_counters.add(surprised.into());
         true
+    }
+
+    /// Returns whether the working counter was wrong for a terminal that was taken to be in Op.
+    fn handle_datagram(&self, tag: u64, datagram: &Datagram<&[u8]>) -> bool {
+        let (start, data) = (datagram.logical_address(), datagram.data());
+        let bytes =
+            |part: &Part| data.get((part.area.start - start) as usize..)?.get(..part.length());
+        let first = self.parts.partition_point(|part| part.area.start < start);
+        let parts = || self.parts[first..].iter().map_while(|part| Some((part, bytes(part)?)));
+        let expected: u16 = parts().map(|(part, _)| if part.is_output { 2 } else { 1 }).sum();
+        let right = datagram.working_counter() == expected;
+
+        let now = (self.last_traffic - self.origin).as_nanos() as u64;
+        let mut surprised = false;
+        for (part @ Part { terminal, .. }, bytes) in parts() {
+            let exchange = &terminal.exchange;
+            if !right {
+                exchange.suspect.set(true);
+                exchange.isolated.set(ISOLATION);
+                surprised |= terminal.health.get() == Health::Op;
+            }
+            if part.is_output {
+                exchange.outputs.set(tag);
+            } else if right && part.is_running() && terminal.is_attached() {
+                exchange.inputs.set(tag);
+                for pump in terminal.pumps.borrow_mut().iter_mut() {
+                    pump.handle_inputs(now, bytes);
+                }
+            }
+        }
+        surprised
     }
 }
 
@@ -157,38 +249,6 @@ fn hold(unanswered: u64, period: Duration) -> Duration {
         None => Duration::ZERO,
         Some(excess) => MAX_CYCLE.min(period * (2 << excess.min(8))),
     }
-}
-
-fn lay_out(terminals: &[Terminal]) -> Vec<Slice> {
-    let mut mappings: Vec<_> = (0..)
-        .zip(terminals)
-        .flat_map(|(at, terminal)| [(at, terminal.inputs), (at, terminal.outputs)])
-        .collect();
-    mappings.sort_by_key(|(_, fmmu)| fmmu.logical_start);
-
-    let mut slices: Vec<Slice> = Vec::new();
-    for (terminal, fmmu) in mappings {
-        let length = usize::from(fmmu.length);
-        let continues = |slice: &Slice| {
-            slice.address + slice.length as u32 == fmmu.logical_start
-                && slice.length + length <= MAX_PAYLOAD
-        };
-        if !slices.last().is_some_and(continues) {
-            slices.push(Slice {
-                address: fmmu.logical_start,
-                length: 0,
-                parts: Vec::new(),
-                working_counter: 0,
-                answered: 0,
-            });
-        }
-        let slice = slices.last_mut().expect("one was just pushed if none fitted");
-        let bytes = slice.length..slice.length + length;
-        slice.length = bytes.end;
-        slice.parts.push(Part { terminal, is_output: fmmu.write, bytes });
-        slice.working_counter += if fmmu.write { 2 } else { 1 };
-    }
-    slices
 }
 
 #[cfg(test)]

@@ -26,8 +26,9 @@ pub(super) struct Download {
     pub value: Vec<u8>,
 }
 
+pub(super) const DRIVERS: [&dyn Driver; 1] = [&Rs02];
+
 pub(super) fn find(identity: &Identity) -> Option<&'static dyn Driver> {
-    const DRIVERS: [&dyn Driver; 1] = [&Rs02];
     DRIVERS.into_iter().find(|driver| driver.claims(identity))
 }
 

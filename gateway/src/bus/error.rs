@@ -65,6 +65,16 @@ pub enum Error {
     SharedChannel { first: String, second: String, position: u16, channel: u8 },
     #[error("port {port:?}: the terminal has no {setting} {value}; use one of: {allowed}")]
     UnsupportedSetting { port: String, setting: &'static str, value: String, allowed: String },
+    #[error(
+        "port {port:?}: the terminal at {address} has moved there, and serves other ports; check \
+         the order of the devices"
+    )]
+    Taken { port: String, address: Address },
+    #[error(
+        "the terminal was {before}, and another device has taken its place: {found}; put one of \
+         the same model and alias there, or restart the gateway"
+    )]
+    Replaced { before: String, found: String },
     #[error("the device at position {position} {fault}")]
     Device { position: u16, fault: Fault },
     #[error("port {port:?}: the terminal did not finish the channel's init within {waited:?}")]
@@ -109,6 +119,10 @@ pub enum Fault {
     Aborted { address: sdo::Address, code: Abort },
     #[error("answered with mailbox error {0}")]
     Mailbox(ecat_wire::mailbox::Error),
+    #[error("has been reset, and is being configured again")]
+    Unconfigured,
+    #[error("has an EEPROM that cannot be read, or that lacks its SyncManagers")]
+    Eeprom,
     #[error("does not answer in its mailbox")]
     MailboxSilent,
     #[error("has no usable mailbox; check its EEPROM")]

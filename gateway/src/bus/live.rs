@@ -67,7 +67,6 @@ impl DeviceState {
         Self { device, present: true, error: None }
     }
 
-    #[allow(dead_code)]
     pub(super) fn set_status(&mut self, status: Status, code: StatusCode) {
         self.device.state = status.state().unwrap_or(self.device.state);
         self.error = status.error().then_some(code);
@@ -133,7 +132,6 @@ pub(super) struct Times {
 }
 
 impl Times {
-    #[allow(dead_code)]
     pub fn record(&self, time: Duration) {
         let nanos = time.as_nanos() as u64;
         self.counts[BOUNDS.partition_point(|bound| bound * 1000 < nanos)].add(1);
@@ -164,7 +162,6 @@ impl LateDriver {
     }
 
     /// Only the first call counts: a channel never changes its model.
-    #[allow(dead_code)]
     pub fn settle(&self, driver: &'static dyn Driver) {
         let _ = self.found.set(driver);
     }

@@ -3,12 +3,16 @@
 //! One thread owns the wire (`task`). It has ethercrab scan and map the devices (`scan`, through
 //! `relay`), and then runs the `cycle`, which moves each channel's bytes through a `pump`. Beside
 //! the cycle, each `terminal` has a task for what takes many frames: state changes (`station`) and
-//! settings (`mailbox`, `driver`). All of them share the `transport`. Other threads see only
-//! `shared`: queues and counters that the bus thread never waits for. `report` logs from those.
+//! settings (`mailbox`, `driver`). The `survey` notices devices that come and go, the `plan` says
+//! which channels they serve, and `configure` sets one up alone. All of them share the `transport`.
+//! Other threads see only `shared` and `live`: queues, counters and states that the bus thread
+//! never waits for. `report` logs from those.
 
 mod channel;
+mod configure;
 mod cycle;
 mod driver;
+mod eeprom;
 mod error;
 mod live;
 mod mailbox;
@@ -21,6 +25,7 @@ mod scan;
 mod shared;
 mod station;
 mod stats;
+mod survey;
 mod task;
 mod terminal;
 mod timing;
@@ -48,7 +53,7 @@ pub use timing::{CycleError, MAX_CYCLE, MIN_CYCLE, choose_cycle};
 pub use trace::TraceStep;
 pub use wire::Wire;
 
-use task::Started;
+use task::{Job, Started};
 use transport::Transport;
 use worker::Worker;
 
@@ -70,27 +75,27 @@ impl Bus {
         let transport = Transport::new(wire.into(), options.capture);
         let scan = |transport| Ok((task::scan(&transport)?, transport));
         let (devices, transport) = Worker::spawn(transport, scan)?.join().await?;
-        Ok(Scan { devices, transport, cycle: options.cycle })
+        Ok(Scan { devices, transport, cycle: options.cycle, wait: options.wait })
     }
 
     /// Takes the requested terminals to Op, and returns one initialised channel for each request,
     /// in their order. All other devices stay in Pre-Op. Dropping the future ends the attempt.
+    ///
+    /// A terminal that is absent is an error, unless [`Options::wait`] is set. Once started, the
+    /// bus rides out pulled cables and power cycles by itself, and its channels stay open.
     pub async fn start(
         wire: impl Into<Wire>,
         options: Options,
         requests: Vec<ChannelRequest>,
     ) -> Result<(Self, Vec<Channel>), Error> {
-        Self::launch(Transport::new(wire.into(), options.capture), options.cycle, requests).await
+        let job = Job { requests, cycle: options.cycle, wait: options.wait };
+        Self::launch(Transport::new(wire.into(), options.capture), job).await
     }
 
-    async fn launch(
-        transport: Transport,
-        cycle: Option<Duration>,
-        requests: Vec<ChannelRequest>,
-    ) -> Result<(Self, Vec<Channel>), Error> {
+    async fn launch(transport: Transport, job: Job) -> Result<(Self, Vec<Channel>), Error> {
         let (ready, started) = oneshot::channel();
         let worker = Worker::spawn(transport, move |transport| {
-            let outcome = run_and_report(&transport, &requests, cycle, ready);
+            let outcome = run_and_report(&transport, &job, ready);
             outcome.and(transport.close())
         })?;
         let Ok(Started { devices, channels, transitions, wire_time }) = started.await else {
@@ -107,7 +112,7 @@ impl Bus {
         Ok((bus, channels))
     }
 
-    /// Every device on the wire, as the start left it.
+    /// Every device on the wire, as the start left it. [`Bus::monitor`] has them as they are now.
     pub fn devices(&self) -> &[Device] {
         &self.devices
     }
@@ -149,8 +154,7 @@ impl Bus {
 /// Runs the bus, with a second thread that logs for it.
 fn run_and_report(
     transport: &Transport,
-    requests: &[ChannelRequest],
-    cycle: Option<Duration>,
+    job: &Job,
     ready: oneshot::Sender<Started>,
 ) -> Result<(), Error> {
     let shared = Arc::clone(&transport.shared);
@@ -165,7 +169,8 @@ fn run_and_report(
         };
         let builder = thread::Builder::new().name("bus-report".into());
         builder.spawn_scoped(scope, report).map_err(Error::Thread)?;
-        task::run(transport, requests, cycle, &events, move |started| drop(hand_over.send(started)))
+        let events = report::Events(events);
+        task::run(transport, job, &events, move |started| drop(hand_over.send(started)))
     })
 }
 
@@ -174,6 +179,7 @@ pub struct Scan {
     devices: Vec<Device>,
     transport: Transport,
     cycle: Option<Duration>,
+    wait: bool,
 }
 
 impl Scan {
@@ -184,7 +190,7 @@ impl Scan {
 
     /// Goes on as [`Bus::start`] does, with the same wire and options.
     pub async fn start(self, requests: Vec<ChannelRequest>) -> Result<(Bus, Vec<Channel>), Error> {
-        Bus::launch(self.transport, self.cycle, requests).await
+        Bus::launch(self.transport, Job { requests, cycle: self.cycle, wait: self.wait }).await
     }
 }
 

@@ -95,7 +95,6 @@ impl Pump {
 
     /// The terminal has been found for the first time, and `shared.driver` is now its driver.
     /// Nothing has been exchanged with it yet.
-    #[allow(dead_code)]
     pub fn found(&mut self, setup: Setup) {
         self.handshake = master::Channel::new(self.shared.driver.family(), &setup.settings);
         self.setup = setup;
@@ -103,20 +102,16 @@ impl Pump {
 
     /// The terminal is absent, has stopped answering, or has left Op. If it still answers, this
     /// comes before it is asked for Op again. It may come several times for one outage.
-    #[allow(dead_code)]
     pub fn outage(&mut self) {}
 
     /// Called once a cycle in place of the exchange, while the terminal is absent or not mapped.
-    #[allow(dead_code)]
     pub fn idle(&mut self) {}
 
     /// The terminal is in Op, for the first time or after an [`outage`](Self::outage).
-    #[allow(dead_code)]
     pub fn resume(&mut self) {}
 
     /// The terminal has lost power or been in Init, so its FIFOs and toggles are gone. This comes
     /// before it gets any outputs, and `setup.downloads` are then written to it again.
-    #[allow(dead_code)]
     pub fn reset(&mut self) {
         self.shared.counters.resets.add(self.handshake.is_ready().into());
         self.handshake = master::Channel::new(self.shared.driver.family(), &self.setup.settings);

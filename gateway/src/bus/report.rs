@@ -1,13 +1,15 @@
 //! Turns the counters into log lines on a thread of its own, since a log can block.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender};
 use std::time::{Duration, Instant};
 
 use tracing::{error, info, warn};
 
 use super::channel::ChannelHandle;
-use super::error::{Error, Fault};
+use super::error::Error;
+use super::live::ChannelState;
 use super::shared::BusShared;
 use super::stats::{BusStats, ChannelStats};
 
@@ -18,8 +20,46 @@ const REPEAT_INTERVAL: Duration = Duration::from_secs(10);
 /// What the counters cannot say.
 #[derive(Debug)]
 pub(super) enum Event {
-    Faulty { position: u16, fault: Fault },
-    Returned { position: u16 },
+    /// A channel began to wait, has another reason to, or is online again.
+    Channel {
+        port: String,
+        state: Arc<ChannelState>,
+    },
+    Presence {
+        device: String,
+        present: bool,
+    },
+    Reset {
+        position: u16,
+    },
+    Trouble(Error),
+}
+
+pub(super) struct Events(pub SyncSender<Event>);
+
+impl Events {
+    /// A full queue means that the log is stuck, which must not hold up the bus.
+    pub fn send(&self, event: Event) {
+        let _ = self.0.try_send(event);
+    }
+}
+
+impl Event {
+    fn log(&self) {
+        match self {
+            Self::Channel { port, state } => match &state.waiting {
+                Some(reason) => warn!("port {port:?} waits: {reason}"),
+                None => info!("port {port:?} is online"),
+            },
+            Self::Presence { device, present: true } => info!("found {device}"),
+            Self::Presence { device, present: false } => warn!("{device} no longer answers"),
+            Self::Reset { position } => error!(
+                "the terminal at position {position} has lost power or been reset: the bytes in \
+                 its FIFOs are lost, and none is sent again"
+            ),
+            Self::Trouble(error) => error!("{error}"),
+        }
+    }
 }
 
 /// Logs until the bus thread has ended.
@@ -29,19 +69,7 @@ pub(super) fn run(bus: &BusShared, channels: &[ChannelHandle], events: &Receiver
     let mut quiet_until = Instant::now();
     loop {
         let event = events.recv_timeout(CHANNEL_INTERVAL);
-        match event {
-            Ok(Event::Faulty { position, fault }) => {
-                let error = Error::Device { position, fault };
-                error!(
-                    "{error}. Its ports, and those in the same frame, stand still. They resume \
-                     when a cable returns; after a power cycle or a reset, restart the gateway"
-                );
-            }
-            Ok(Event::Returned { position }) => {
-                info!("the terminal at position {position} is in Op again")
-            }
-            Err(_) => {}
-        }
+        event.iter().for_each(Event::log);
         let ended = matches!(event, Err(RecvTimeoutError::Disconnected));
         let repeat = ended || Instant::now() >= quiet_until;
         let mut repeated = repeat && report_wire(bus.counters.snapshot(), &mut bus_seen);
@@ -70,10 +98,7 @@ fn report_wire(now: BusStats, seen: &mut BusStats) -> bool {
             "failed sends or receives (check that the interface is up)",
         ),
         (now.foreign_frames - seen.foreign_frames, "frames from another master (stop it)"),
-        (
-            now.recoveries - seen.recoveries,
-            "terminals taken back to Op after a stall of the host or the wire",
-        ),
+        (now.recoveries - seen.recoveries, "terminals taken back to Op after an outage"),
     ];
     *seen = now;
     log(&troubles, "")

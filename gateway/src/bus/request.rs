@@ -66,6 +66,9 @@ pub struct Options {
     pub cycle: Option<Duration>,
     /// Records every frame sent and received.
     pub capture: Option<Capture>,
+    /// Start even if terminals are absent, faulty or of another model, and take them up when they
+    /// appear. [`ChannelHandle::state`](crate::ChannelHandle::state) says why a channel waits.
+    pub wait: bool,
 }
 
 impl Options {
@@ -73,6 +76,12 @@ impl Options {
     #[must_use]
     pub fn with_cycle(self, cycle: Option<Duration>) -> Self {
         Self { cycle, ..self }
+    }
+
+    /// Sets [`Options::wait`].
+    #[must_use]
+    pub fn with_wait(self, wait: bool) -> Self {
+        Self { wait, ..self }
     }
 
     /// Sets [`Options::capture`].

@@ -18,7 +18,7 @@ use super::transport::{MAX_PAYLOAD, PATIENCE, Transport};
 /// The most devices on one wire, couplers included.
 pub const MAX_DEVICES: usize = 1024;
 /// Room for the largest process image on every device.
-const MAX_IMAGE: usize = MAX_DEVICES * 144;
+pub(super) const MAX_IMAGE: usize = MAX_DEVICES * 144;
 /// How long an empty wire is given to answer.
 const FIRST_ANSWER: Duration = Duration::from_secs(2);
 
@@ -44,7 +44,18 @@ pub struct Device {
 }
 
 impl Device {
-    fn new(position: usize, found: &SubDevice) -> Self {
+    pub(super) fn new(position: u16, alias: u16, identity: Identity, name: &str) -> Self {
+        Self {
+            position,
+            alias,
+            identity,
+            name: name.replace(char::is_control, "\u{FFFD}"),
+            state: State::PreOp,
+            channels: driver::find(&identity).map_or(0, |driver| driver.family().channels() as u8),
+        }
+    }
+
+    fn scanned(position: usize, found: &SubDevice) -> Self {
         let id = found.identity();
         let identity = Identity {
             vendor: id.vendor_id,
@@ -52,14 +63,7 @@ impl Device {
             revision: id.revision,
             serial: id.serial,
         };
-        Self {
-            position: position as u16,
-            alias: found.alias_address(),
-            identity,
-            name: found.name().replace(char::is_control, "\u{FFFD}"),
-            state: State::PreOp,
-            channels: driver::find(&identity).map_or(0, |driver| driver.family().channels() as u8),
-        }
+        Self::new(position as u16, found.alias_address(), identity, found.name())
     }
 }
 
@@ -109,7 +113,7 @@ impl<'a> Scanned<'a> {
             ethercrab::std::ethercat_now,
             Box::<Groups>::default(),
             |groups, found| {
-                let device = Device::new(devices.len(), found);
+                let device = Device::scanned(devices.len(), found);
                 let mapped = device.channels > 0 && wanted(&device);
                 devices.push(device);
                 all_in_init = Instant::now();

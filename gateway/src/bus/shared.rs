@@ -11,7 +11,7 @@ use host_io::LinkWaker;
 use serial_engine::Settings;
 use tokio::sync::oneshot;
 
-use super::driver::Download;
+use super::driver::{Download, Driver};
 use super::error::Error;
 use super::live::{ChannelState, LateDriver, Live};
 use super::stats::{BusCounters, ChannelCounters, Counter};
@@ -91,11 +91,15 @@ pub(super) struct Change {
 
 impl ChannelShared {
     pub fn setup(&self, settings: Settings) -> Result<Setup, Error> {
-        let family = self.driver.family();
+        self.setup_for(&*self.driver, settings)
+    }
+
+    pub fn setup_for(&self, driver: &dyn Driver, settings: Settings) -> Result<Setup, Error> {
+        let family = driver.family();
         super::driver::check_settings(&self.name, family, &settings)?;
         Ok(Setup {
             cycle: super::timing::port_cycle(&self.name, family, &settings.line, self.fixed_cycle)?,
-            downloads: self.driver.downloads(self.n, &settings),
+            downloads: driver.downloads(self.n, &settings),
             settings,
         })
     }

@@ -16,16 +16,21 @@ pub(super) const POLL: Duration = Duration::from_micros(500);
 /// How long a device may take over a transition.
 pub(super) const TRANSITION: Duration = Duration::from_secs(10);
 
-/// A device that the scan has given its station address.
+/// A device that has been given its station address.
 #[derive(Clone, Copy)]
 pub(super) struct Station<'a> {
     pub transport: &'a Transport,
     pub position: u16,
+    pub address: u16,
 }
 
 impl<'a> Station<'a> {
     pub fn new(transport: &'a Transport, position: u16) -> Self {
-        Self { transport, position }
+        Self::with_address(transport, position, FIRST_ADDRESS.wrapping_add(position))
+    }
+
+    pub fn with_address(transport: &'a Transport, position: u16, address: u16) -> Self {
+        Self { transport, position, address }
     }
 
     pub fn at_address(transport: &'a Transport, address: u16) -> Self {
@@ -42,7 +47,7 @@ impl<'a> Station<'a> {
         offset: u16,
         data: &mut [u8],
     ) -> Result<Answer, Error> {
-        let address = station_address(FIRST_ADDRESS.wrapping_add(self.position), offset);
+        let address = station_address(self.address, offset);
         self.transport.exchange(command, address, data, PATIENCE).await
     }
 
@@ -52,6 +57,23 @@ impl<'a> Station<'a> {
             1 => Ok(data),
             _ => Err(self.error(Fault::Missing)),
         }
+    }
+
+    pub async fn write<const N: usize>(self, offset: u16, mut data: [u8; N]) -> Result<(), Error> {
+        match self.exchange(Command::Fpwr, offset, &mut data).await?.working_counter {
+            1 => Ok(()),
+            _ => Err(self.error(Fault::Missing)),
+        }
+    }
+
+    /// Writes registers that the device may refuse, or lack.
+    pub async fn offer(self, offset: u16, data: &mut [u8]) -> Result<(), Error> {
+        self.exchange(Command::Fpwr, offset, data).await.map(drop)
+    }
+
+    /// Asks for a state, and does not wait for it.
+    pub async fn request(self, control: Control) -> Result<(), Error> {
+        self.offer(register::AL_CONTROL, &mut control.0.to_le_bytes()).await
     }
 
     pub async fn status(self) -> Result<(Status, StatusCode), Error> {

@@ -1,24 +1,23 @@
-//! The bus thread: the start-up, then the cycle with one task per terminal beside it.
+//! The bus thread: the start-up, then the cycle with the survey and one task per terminal beside it.
 
-use std::cell::{Cell, RefCell};
-use std::sync::Arc;
-use std::sync::mpsc::SyncSender;
+use std::cell::Cell;
+use std::pin::{Pin, pin};
+use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use ecat_wire::al::State;
-use ecat_wire::fmmu::{self, Fmmu};
 
 use super::channel::Channel;
+use super::configure;
 use super::cycle::Cycle;
 use super::error::{Error, Fault};
-use super::live::{ChannelState, DeviceState};
 use super::mailbox::Mailbox;
 use super::plan::{self, Plan};
-use super::pump::Pump;
-use super::report::Event;
+use super::report::{Event, Events};
 use super::request::ChannelRequest;
 use super::scan::{Device, Scanned, Storage};
 use super::station::{Station, TRANSITION};
+use super::survey::Survey;
 use super::terminal::{Health, Terminal};
 use super::timing::idle_cycle;
 use super::transport::{Transport, poll_once};
@@ -51,29 +50,47 @@ pub(super) fn scan(transport: &Transport) -> Result<Vec<Device>, Error> {
     Ok(transport.block_on(Scanned::new(transport, &storage, |_| false))?.devices)
 }
 
+/// What the bus is asked to do.
+pub(super) struct Job {
+    pub requests: Vec<ChannelRequest>,
+    pub cycle: Option<Duration>,
+    /// Whether the start succeeds without all its terminals.
+    pub wait: bool,
+}
+
 /// Runs the bus until it is told to stop or its link is gone.
 pub(super) fn run(
     transport: &Transport,
-    requests: &[ChannelRequest],
-    fixed_cycle: Option<Duration>,
-    events: &SyncSender<Event>,
+    job: &Job,
+    events: &Events,
     ready: impl FnOnce(Started),
 ) -> Result<(), Error> {
     let began = Instant::now();
-    let longest = idle_cycle(fixed_cycle)?;
-    let (mut started, terminals, mailboxes) =
-        transport.block_on(reach_safe_op(transport, requests, fixed_cycle, began))?;
+    let mut cycle = Cycle::new(transport, idle_cycle(job.cycle)?);
+    let (mut started, plan, mailboxes) =
+        transport.block_on(reach_safe_op(transport, job, events, began))?;
 
-    let mut cycle = Cycle::new(transport, &terminals, longest);
-    started.wire_time = cycle.wire_time();
-    let mut tasks: Vec<_> = (terminals.iter().zip(mailboxes))
-        .map(|(terminal, mailbox)| Box::pin(terminal.tend(mailbox, events)))
-        .collect();
-    // Returns whether any task is still at work.
-    let mut turn = || {
-        cycle.tick(Instant::now());
+    let walks = Cell::new(0);
+    let mut survey =
+        pin!(Survey::new(transport, &plan, events, started.devices.clone()).run(&walks));
+    let mut tasks: Vec<Pin<Box<dyn Future<Output = ()>>>> = Vec::new();
+    let (mut mailboxes, mut tended) = (mailboxes.into_iter(), 0);
+    // Returns whether any terminal's task is still at work.
+    let mut turn = |cycle: &mut Cycle<'_>| {
+        for terminal in &plan.terminals.borrow()[tended..] {
+            cycle.add(terminal);
+            let (terminal, mailbox) = (Rc::clone(terminal), mailboxes.next());
+            tasks.push(Box::pin(async move { terminal.tend(transport, mailbox, events).await }));
+            tended += 1;
+        }
+        if cycle.tick(Instant::now()) {
+            plan.waiting.borrow_mut().iter_mut().for_each(|(_, pump)| pump.idle());
+        }
         transport.wait();
-        transport.receive(|frame| cycle.handle(&frame))?;
+        transport.receive(|frame| cycle.handle(frame))?;
+        if !transport.shared.is_stopping() {
+            let _ = poll_once(survey.as_mut());
+        }
         tasks.retain_mut(|task| poll_once(task.as_mut()).is_pending());
         Ok::<_, Error>(!tasks.is_empty())
     };
@@ -81,121 +98,139 @@ pub(super) fn run(
     let outcome = (|| {
         let deadline = Instant::now() + START_LIMIT;
         loop {
-            turn()?;
+            turn(&mut cycle)?;
             transport.check_alone()?;
             if transport.shared.is_stopping() {
                 return Err(Error::Stopped);
             }
-            if all_ready(&terminals, Instant::now() > deadline)? {
+            let overdue = Instant::now() > deadline;
+            let settled = all_settled(&plan.terminals.borrow(), job.wait, overdue)?;
+            if (settled && walks.get() > 0) || overdue {
                 break;
             }
         }
-        for terminal in &terminals {
-            started.devices[usize::from(terminal.position)].state = State::Op;
-        }
-        started.transitions.push(Transition { state: State::Op, after: began.elapsed() });
-        let devices = started.devices.iter().cloned().map(DeviceState::new).collect();
-        transport.shared.live.devices.store(Arc::new(devices));
-        for terminal in &terminals {
-            for pump in terminal.pumps.borrow().iter() {
-                let state = ChannelState { position: Some(terminal.position), waiting: None };
-                pump.shared.state.store(Arc::new(state));
+        let devices = transport.shared.live.devices.load_full();
+        let present = devices.iter().filter(|state| state.present);
+        started.devices = present.map(|state| state.device.clone()).collect();
+        for terminal in plan.terminals.borrow().iter() {
+            let device = started.devices.get_mut(usize::from(terminal.position()));
+            if let Some(device) = device.filter(|_| terminal.health.get() == Health::Op) {
+                device.state = State::Op;
             }
         }
+        if started.devices.iter().any(|device| device.state == State::Op) {
+            started.transitions.push(Transition { state: State::Op, after: began.elapsed() });
+        }
+        started.wire_time = cycle.wire_time();
         ready(started);
         while !transport.shared.is_stopping() {
-            turn()?;
+            turn(&mut cycle)?;
         }
         Ok(())
     })();
 
     transport.shared.stop();
     let deadline = Instant::now() + STOP_LIMIT;
-    while Instant::now() < deadline && turn().unwrap_or(false) {}
+    while Instant::now() < deadline && turn(&mut cycle).unwrap_or(false) {}
     outcome
 }
 
+/// Has ethercrab scan the wire and map the terminals. If a bus that may wait fails at that, it
+/// starts with no device, and the survey takes them up one by one.
 async fn reach_safe_op<'a>(
     transport: &'a Transport,
-    requests: &[ChannelRequest],
-    fixed_cycle: Option<Duration>,
+    job: &Job,
+    events: &Events,
     began: Instant,
-) -> Result<(Started, Vec<Terminal>, Vec<Mailbox<'a>>), Error> {
+) -> Result<(Started, Plan, Vec<Mailbox<'a>>), Error> {
     let reached = |state| Transition { state, after: began.elapsed() };
+    let excuse = |error| match error {
+        Error::NoDevices if job.wait => Ok(()),
+        Error::NoAnswer | Error::Scan(_) | Error::Device { .. } if job.wait => {
+            events.send(Event::Trouble(error));
+            Ok(())
+        }
+        _ => Err(error),
+    };
     let storage = Storage::new();
     let wanted =
-        |device: &Device| requests.iter().any(|request| plan::is_at(device, request.terminal));
-    let scanned = Scanned::new(transport, &storage, wanted).await?;
-    let mut transitions = vec![
-        Transition { state: State::Init, after: scanned.all_in_init - began },
-        reached(State::PreOp),
-    ];
-    let Plan { pumps, channels } = Plan::new(&scanned.devices, requests, fixed_cycle)?;
+        |device: &Device| job.requests.iter().any(|request| plan::is_at(device, request.terminal));
+    let scanned = match Scanned::new(transport, &storage, wanted).await {
+        Ok(scanned) => Some(scanned),
+        Err(error) => excuse(error).map(|()| None)?,
+    };
+    let devices = scanned.as_ref().map_or(&[][..], |scanned| &scanned.devices);
+    let (plan, channels) = Plan::new(devices, &job.requests, job.cycle, job.wait)?;
+    let (mut devices, mut transitions, mut mailboxes) = (Vec::new(), Vec::new(), Vec::new());
+    if let Some(scanned) = scanned {
+        transitions.push(Transition { state: State::Init, after: scanned.all_in_init - began });
+        transitions.push(reached(State::PreOp));
+        let terminals = plan.terminals.borrow().clone();
+        match map(transport, scanned, &terminals).await {
+            Ok(mapped) => {
+                (devices, mailboxes) = mapped;
+                transitions.push(reached(State::SafeOp));
+            }
+            Err(error) => excuse(error)?,
+        }
+    }
+    Ok((Started { devices, channels, transitions, wire_time: Duration::ZERO }, plan, mailboxes))
+}
 
+/// Stores the terminals' settings, maps them and takes them to Safe-Op: all of them, or none.
+async fn map<'a>(
+    transport: &'a Transport,
+    scanned: Scanned<'_>,
+    terminals: &[Rc<Terminal>],
+) -> Result<(Vec<Device>, Vec<Mailbox<'a>>), Error> {
+    let station = |terminal: &Terminal| Station::new(transport, terminal.position());
     let mut mailboxes = Vec::new();
-    for (&position, pumps) in &pumps {
-        let mut mailbox = Mailbox::open(Station::new(transport, position)).await?;
-        for download in pumps.iter().flat_map(|pump| &pump.setup.downloads) {
+    for terminal in terminals {
+        let mut mailbox = Mailbox::open(station(terminal)).await?;
+        for download in &terminal.downloads()? {
             mailbox.download(download).await?;
         }
         mailboxes.push(mailbox);
     }
     let devices = scanned.map(&mut mailboxes).await?;
 
-    let mut terminals = Vec::new();
-    for (position, pumps) in pumps {
-        let station = Station::new(transport, position);
-        terminals.push(mapped_terminal(station, pumps).await?);
-        station.enter(State::SafeOp).await?;
-    }
-    transitions.push(reached(State::SafeOp));
-    let started = Started { devices, channels, transitions, wire_time: Duration::ZERO };
-    Ok((started, terminals, mailboxes))
-}
-
-/// Reads back where the mapping put a terminal, and checks that the image is its family's.
-async fn mapped_terminal(station: Station<'_>, pumps: Vec<Pump>) -> Result<Terminal, Error> {
-    let registers: [u8; 3 * fmmu::SIZE] = station.read(fmmu::address(0)).await?;
-    let fmmus = || registers.as_chunks().0.iter().map(Fmmu::parse).filter(|fmmu| fmmu.active);
-    let (inputs, outputs) = (fmmus().find(|fmmu| fmmu.read), fmmus().find(|fmmu| fmmu.write));
-    let family = pumps[0].shared.driver.family();
-    match (inputs, outputs) {
-        (Some(inputs), Some(outputs))
-            if usize::from(inputs.length) == family.inputs_len()
-                && usize::from(outputs.length) == family.outputs_len() =>
-        {
-            Ok(Terminal {
-                position: station.position,
-                inputs,
-                outputs,
-                pumps: RefCell::new(pumps),
-                suspect: Cell::new(false),
-                health: Cell::new(Health::Starting),
-            })
+    let mut mappings = Vec::new();
+    for terminal in terminals {
+        let (station, expected) = (station(terminal), terminal.mapping.get());
+        let mapping = configure::mapping(station).await?;
+        let (inputs, outputs) = (mapping.inputs.length, mapping.outputs.length);
+        if (inputs, outputs) != (expected.inputs.length, expected.outputs.length) {
+            return Err(station.error(Fault::ProcessImage { inputs, outputs }));
         }
-        _ => Err(station.error(Fault::ProcessImage {
-            inputs: inputs.map_or(0, |fmmu| fmmu.length),
-            outputs: outputs.map_or(0, |fmmu| fmmu.length),
-        })),
+        station.enter(State::SafeOp).await?;
+        mappings.push(mapping);
     }
+    for (terminal, mapping) in terminals.iter().zip(mappings) {
+        terminal.attach_mapped(station(terminal).address, mapping);
+    }
+    Ok((devices, mailboxes))
 }
 
-/// Whether every terminal is in Op with its channels initialised. Once `overdue`, no is an error.
-fn all_ready(terminals: &[Terminal], overdue: bool) -> Result<bool, Error> {
-    let mut ready = true;
+/// Whether every terminal is in Op with its channels initialised or, if the bus may `wait`, has a
+/// reason not to be. Once `overdue`, no is an error for a bus that may not.
+fn all_settled(terminals: &[Rc<Terminal>], wait: bool, overdue: bool) -> Result<bool, Error> {
+    let mut settled = true;
     for terminal in terminals {
         let pumps = terminal.pumps.borrow();
         let waiting = match terminal.health.get() {
+            Health::Faulty(_) if wait => None,
+            // The wire may only have stalled.
+            Health::Faulty(Fault::Missing) if !overdue => pumps.first(),
             Health::Faulty(fault) => {
-                return Err(Error::Device { position: terminal.position, fault });
+                return Err(Error::Device { position: terminal.position(), fault });
             }
             Health::Starting | Health::Recovering => pumps.first(),
             Health::Op => pumps.iter().find(|pump| !pump.is_ready()),
         };
-        if let Some(pump) = waiting.filter(|_| overdue) {
+        if let Some(pump) = waiting.filter(|_| overdue && !wait) {
             return Err(Error::InitTimeout { port: pump.shared.name.clone(), waited: START_LIMIT });
         }
-        ready &= waiting.is_none();
+        settled &= waiting.is_none();
     }
-    Ok(ready)
+    Ok(settled)
 }

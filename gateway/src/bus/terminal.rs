@@ -1,33 +1,61 @@
-//! A mapped terminal, and the task that looks after it beside the cycle.
+//! A terminal in use, and the task that keeps it in Op beside the cycle.
+//!
+//! The `survey` says which device on the wire is this terminal, by attaching it. The task then
+//! needs only the station address. A device that loses power loses that address, and never gets
+//! the same one again, so no command that was meant for it can reach what takes its place.
 
 use std::cell::{Cell, RefCell};
-use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant};
 
 use ecat_wire::al::{State, StatusCode};
-use ecat_wire::fmmu::Fmmu;
 
+use super::configure::{self, Mapping};
+use super::driver::Download;
 use super::error::{Error, Fault};
 use super::mailbox::Mailbox;
+use super::plan;
 use super::pump::Pump;
-use super::report::Event;
+use super::report::{Event, Events};
+use super::request::ChannelRequest;
+use super::scan::Device;
 use super::shared::Change;
 use super::station::Station;
+use super::transport::{PATIENCE, Transport};
 
-/// The time between two looks at a terminal's state when nothing points to trouble.
-const ROUTINE_CHECK: Duration = Duration::from_secs(1);
-/// The least time between two looks while its frame has a wrong working counter.
-const SUSPECT_CHECK: Duration = Duration::from_millis(10);
+/// The pause between two looks at a terminal in trouble. While the terminal answers and still
+/// fails, it doubles up to the second value: each attempt may write to memory that wears.
+const RETRY: (Duration, Duration) = (Duration::from_millis(10), Duration::from_secs(60));
 
 pub(super) struct Terminal {
-    pub position: u16,
-    pub inputs: Fmmu,
-    pub outputs: Fmmu,
+    /// The device that last served as this terminal.
+    pub device: RefCell<Device>,
+    /// What its ports asked for at the start.
+    pub requests: RefCell<Vec<ChannelRequest>>,
     /// The requested channels. The outputs of the others stay 0, as the reset in Init left them.
     pub pumps: RefCell<Vec<Pump>>,
-    /// Set by the cycle when a frame that holds this terminal has a wrong working counter.
-    pub suspect: Cell<bool>,
+    pub mapping: Cell<Mapping>,
+    pub exchange: Exchange,
     pub health: Cell<Health>,
+    /// When the survey last saw its device.
+    pub seen: Cell<Option<Instant>>,
+    /// Its station address, while the survey vouches for the device that has it.
+    attached: Cell<Option<u16>>,
+    setup: Cell<Setup>,
+}
+
+/// What the cycle and the task tell each other.
+#[derive(Default)]
+pub(super) struct Exchange {
+    /// Whether the cycle carries its process data.
+    pub running: Cell<bool>,
+    /// Something points to trouble, so the task should look.
+    pub suspect: Cell<bool>,
+    /// For how many more cycles it has datagrams of its own.
+    pub isolated: Cell<u8>,
+    /// The tags of the newest frames: sent for it, back with good inputs, and back with outputs.
+    pub sent: Cell<u64>,
+    pub inputs: Cell<u64>,
+    pub outputs: Cell<u64>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -35,104 +63,286 @@ pub(super) enum Health {
     /// Not yet taken to Op.
     Starting,
     Op,
-    /// Its watchdog tripped, and it is on its way back.
+    /// On its way back.
     Recovering,
     Faulty(Fault),
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Setup {
+    /// The device is fresh.
+    Due,
+    Done,
+    /// No device holds this terminal's setup. The survey must find it one.
+    Lost,
+}
+
 enum Work {
-    Check,
+    Check(u16),
     Store(usize, Change),
     Stop,
 }
 
 impl Terminal {
-    /// Takes the terminal from Safe-Op to Op, keeps it there and stores its changes of settings.
-    /// When the bus stops, leaves it in Pre-Op, where its ports still send what they hold.
-    pub async fn tend(&self, mut mailbox: Mailbox<'_>, events: &SyncSender<Event>) {
-        let station = mailbox.station;
-        let mut checked = Instant::now();
-        let mut work = Work::Check;
-        loop {
-            match work {
-                Work::Check => {
-                    self.check(station, events).await;
-                    self.suspect.set(false);
-                    checked = Instant::now();
-                }
-                Work::Store(pump, change) => {
-                    let outcome = self.store(&mut mailbox, pump, &change).await;
-                    self.pumps.borrow_mut()[pump].stored(change, outcome);
-                }
-                Work::Stop => {
-                    if station.status().await.is_ok_and(|(status, _)| {
-                        matches!(status.state(), Some(State::Op | State::SafeOp))
-                    }) {
-                        // One that fails here leaves Op by its watchdog.
-                        let _ = station.acknowledge(State::PreOp).await;
-                    }
-                    return;
-                }
-            }
-            let next = || self.next_work(station, checked);
-            work =
-                station.transport.until(checked + ROUTINE_CHECK, next).await.unwrap_or(Work::Check);
+    pub fn new(device: Device, mapping: Mapping) -> Self {
+        Self {
+            device: RefCell::new(device),
+            requests: RefCell::default(),
+            pumps: RefCell::default(),
+            mapping: Cell::new(mapping),
+            exchange: Exchange::default(),
+            health: Cell::new(Health::Starting),
+            seen: Cell::new(None),
+            attached: Cell::new(None),
+            setup: Cell::new(Setup::Lost),
         }
     }
 
-    fn next_work(&self, station: Station<'_>, checked: Instant) -> Option<Work> {
-        if station.transport.shared.is_stopping() {
+    pub fn add(&self, request: ChannelRequest, pump: Pump) {
+        self.requests.borrow_mut().push(request);
+        self.pumps.borrow_mut().push(pump);
+    }
+
+    pub fn position(&self) -> u16 {
+        self.device.borrow().position
+    }
+
+    /// All that a fresh device must be told.
+    pub fn downloads(&self) -> Result<Vec<Download>, Error> {
+        let mut downloads = Vec::new();
+        for pump in self.pumps.borrow().iter() {
+            downloads.extend(pump.shared.setup(pump.setup.settings)?.downloads);
+        }
+        Ok(downloads)
+    }
+
+    pub fn is_attached(&self) -> bool {
+        self.attached.get().is_some()
+    }
+
+    pub fn has_lost_its_setup(&self) -> bool {
+        self.setup.get() == Setup::Lost
+    }
+
+    /// Takes over a device that the start-up has mapped.
+    pub fn attach_mapped(&self, address: u16, mapping: Mapping) {
+        self.mapping.set(mapping);
+        self.setup.set(Setup::Done);
+        self.attached.set(Some(address));
+    }
+
+    /// Takes over a device that has yet to be configured.
+    pub fn attach_fresh(&self, address: u16, device: &Device, events: &Events) {
+        self.exchange.running.set(false);
+        self.setup.set(Setup::Due);
+        self.attached.set(Some(address));
+        self.device.replace(device.clone());
+        if self.health.get() != Health::Starting {
+            let why = Error::Device { position: device.position, fault: Fault::Unconfigured };
+            self.interrupt(Health::Recovering, &why, events);
+        }
+    }
+
+    /// Goes on with the device that it had.
+    pub fn attach_again(&self, address: u16, position: u16, events: &Events) {
+        self.attached.set(Some(address));
+        let before = std::mem::replace(&mut self.device.borrow_mut().position, position);
+        if before != position && self.health.get() == Health::Op {
+            self.publish(None, events);
+        }
+    }
+
+    /// Its outputs are still sent, to feed its watchdog if it returns. Its inputs are not used.
+    pub fn detach(&self, why: &Error, events: &Events) {
+        self.attached.set(None);
+        self.interrupt(Health::Faulty(Fault::Missing), why, events);
+    }
+
+    fn interrupt(&self, health: Health, why: &Error, events: &Events) {
+        self.health.set(health);
+        self.pumps.borrow_mut().iter_mut().for_each(Pump::outage);
+        self.publish(Some(why), events);
+    }
+
+    fn publish(&self, waiting: Option<&Error>, events: &Events) {
+        for pump in self.pumps.borrow().iter() {
+            plan::publish(pump, Some(self.position()), waiting, events);
+        }
+    }
+
+    /// Takes the terminal to Op, keeps it there and stores its changes of settings. When the bus
+    /// stops, leaves it in Pre-Op, where its ports still send what they hold.
+    pub async fn tend<'a>(
+        &self,
+        transport: &'a Transport,
+        mut mailbox: Option<Mailbox<'a>>,
+        events: &Events,
+    ) {
+        let station = |address| Station::with_address(transport, self.position(), address);
+        let (mut due, mut pause, mut checked) = (Instant::now(), RETRY.0, None);
+        loop {
+            let work = std::future::poll_fn(|_| {
+                // Another device owes nothing to the failures of the one before.
+                if self.attached.get() != checked {
+                    (due, pause, checked) = (Instant::now(), RETRY.0, self.attached.get());
+                }
+                self.next_work(transport, due).map_or(std::task::Poll::Pending, Into::into)
+            });
+            match work.await {
+                Work::Check(address) => {
+                    self.exchange.suspect.set(false);
+                    let outcome = self.restore(station(address), &mut mailbox, events).await;
+                    let refused = self.attached.get() == Some(address)
+                        && self.conclude(transport, outcome, events);
+                    pause = if refused { RETRY.1.min(pause * 2) } else { RETRY.0 };
+                    due = Instant::now() + pause;
+                }
+                Work::Store(pump, mut change) => {
+                    let mailbox = mailbox.as_mut().expect("a terminal in Op has been configured");
+                    let outcome = self.store(mailbox, pump, &mut change).await;
+                    self.pumps.borrow_mut()[pump].stored(change, outcome);
+                }
+                Work::Stop => break,
+            }
+        }
+        if let Some(station) = self.attached.get().map(station)
+            && let Ok((status, _)) = station.status().await
+            && matches!(status.state(), Some(State::Op | State::SafeOp))
+        {
+            // One that fails here leaves Op by its watchdog.
+            let _ = station.acknowledge(State::PreOp).await;
+        }
+    }
+
+    /// Needs no timer, since the cycle has every task polled.
+    fn next_work(&self, transport: &Transport, check_due: Instant) -> Option<Work> {
+        if transport.shared.is_stopping() {
             return Some(Work::Stop);
         }
-        let troubled = self.suspect.get() || self.health.get() != Health::Op;
-        if troubled && checked.elapsed() >= SUSPECT_CHECK {
-            return Some(Work::Check);
+        let address = self.attached.get().filter(|_| !self.has_lost_its_setup())?;
+        let in_op = self.health.get() == Health::Op;
+        if (self.exchange.suspect.get() || !in_op) && Instant::now() >= check_due {
+            return Some(Work::Check(address));
         }
         let mut pumps = self.pumps.borrow_mut();
-        let mut pumps = pumps.iter_mut().enumerate();
+        let mut pumps = pumps.iter_mut().enumerate().filter(|_| in_op);
         pumps.find_map(|(at, pump)| Some(Work::Store(at, pump.take_change()?)))
     }
 
-    async fn check(&self, station: Station<'_>, events: &SyncSender<Event>) {
-        let health = match self.restore(station).await {
-            Ok(()) => Health::Op,
+    /// Returns whether the terminal answered, and failed.
+    fn conclude(&self, transport: &Transport, outcome: Result<(), Error>, events: &Events) -> bool {
+        let fault = match outcome {
+            Ok(()) => {
+                let before = self.health.replace(Health::Op);
+                if before != Health::Op {
+                    transport.shared.counters.recoveries.add((before == Health::Recovering).into());
+                    self.pumps.borrow_mut().iter_mut().for_each(Pump::resume);
+                    self.publish(None, events);
+                    transport.survey_wanted.set(true);
+                }
+                return false;
+            }
+            // The host stalled on the way.
             Err(Error::Device {
                 fault: Fault::Refused { code: StatusCode::WATCHDOG, .. }, ..
-            }) => return,
-            Err(Error::Device { fault, .. }) => Health::Faulty(fault),
-            Err(_) => Health::Faulty(Fault::Missing),
+            }) => return false,
+            Err(Error::Device { fault, .. }) => fault,
+            Err(_) => Fault::Missing,
         };
-        let position = self.position;
-        let event = match (self.health.replace(health), health) {
-            (Health::Starting, _) => return,
-            (before, now) if before == now => return,
-            (_, Health::Faulty(fault)) => Event::Faulty { position, fault },
-            (Health::Recovering, _) => {
-                station.transport.shared.counters.recoveries.add(1);
-                return;
-            }
-            _ => Event::Returned { position },
-        };
-        // A full queue means that the log is stuck, which must not hold up the bus.
-        let _ = events.try_send(event);
+        if self.health.get() != Health::Faulty(fault) {
+            let why = Error::Device { position: self.position(), fault };
+            self.interrupt(Health::Faulty(fault), &why, events);
+            transport.survey_wanted.set(true);
+        }
+        fault != Fault::Missing
     }
 
-    /// Takes a terminal from Safe-Op to Op. The handshake stands still in Safe-Op, so nothing is
-    /// lost. Below Safe-Op its mapping or its FIFOs may be gone, so it is only reported.
-    async fn restore(&self, station: Station<'_>) -> Result<(), Error> {
+    /// Takes the terminal to Op from wherever it is. Only Init empties its FIFOs.
+    async fn restore<'a>(
+        &self,
+        station: Station<'a>,
+        mailbox: &mut Option<Mailbox<'a>>,
+        events: &Events,
+    ) -> Result<(), Error> {
+        if self.setup.get() == Setup::Due {
+            *mailbox = Some(self.configure(station, events).await?);
+        }
         let (status, code) = station.status().await?;
-        match status.state() {
+        let mapped = configure::mapping(station).await? == self.mapping.get();
+        self.check_attached(station)?;
+        let left = station.error(Fault::LeftOp { status, code });
+        let state = match status.state().filter(|_| mapped) {
             Some(State::Op) if !status.error() => return Ok(()),
-            Some(State::SafeOp) if !status.error() || code == StatusCode::WATCHDOG => {}
-            _ => return Err(station.error(Fault::LeftOp { status, code })),
+            Some(state @ (State::Op | State::SafeOp | State::PreOp)) => state,
+            _ => {
+                self.exchange.running.set(false);
+                self.setup.set(Setup::Lost);
+                return Err(left);
+            }
+        };
+        // One that keeps refusing keeps its reason.
+        if matches!(self.health.get(), Health::Op | Health::Faulty(Fault::Missing)) {
+            self.interrupt(Health::Recovering, &left, events);
         }
-        if self.health.get() == Health::Op {
-            self.health.set(Health::Recovering);
-        }
-        if status.error() {
+        if state == State::PreOp {
+            self.exchange.running.set(false);
+            station.acknowledge(State::PreOp).await?;
+            station.enter(State::SafeOp).await?;
+        } else if status.error() {
             station.acknowledge(State::SafeOp).await?;
         }
+        self.check_attached(station)?;
+        self.exchange.running.set(true);
+        self.exchange_once(station).await?;
         station.enter(State::Op).await
+    }
+
+    /// Waits until the pumps have seen the terminal's toggles, and their answer has reached it.
+    /// Outputs from before the outage are then no longer there to be acted on in Op.
+    async fn exchange_once(&self, station: Station<'_>) -> Result<(), Error> {
+        for newest in [&self.exchange.inputs, &self.exchange.outputs] {
+            let sent = self.exchange.sent.get();
+            // Its state is read all along, or a terminal that falls again would be waited for.
+            let deadline = Instant::now() + PATIENCE;
+            let seen = || (newest.get() > sent).then_some(());
+            while station.transport.until(Instant::now() + RETRY.0, seen).await.is_none() {
+                let (status, code) = station.status().await?;
+                self.check_attached(station)?;
+                if status.state() != Some(State::SafeOp) || Instant::now() > deadline {
+                    return Err(station.error(Fault::LeftOp { status, code }));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn check_attached(&self, station: Station<'_>) -> Result<(), Error> {
+        let attached = self.attached.get() == Some(station.address);
+        attached.then_some(()).ok_or(station.error(Fault::Missing))
+    }
+
+    /// Takes a fresh device to Pre-Op, with its settings stored and its process data mapped.
+    async fn configure<'a>(
+        &self,
+        station: Station<'a>,
+        events: &Events,
+    ) -> Result<Mailbox<'a>, Error> {
+        // Only once for each loss, however many attempts follow.
+        if self.exchange.inputs.take() > 0 {
+            self.pumps.borrow_mut().iter_mut().for_each(Pump::reset);
+            events.send(Event::Reset { position: station.position });
+        }
+        station.acknowledge(State::Init).await?;
+        configure::mailboxes(station).await?;
+        station.enter(State::PreOp).await?;
+        let mut mailbox = Mailbox::open(station).await?;
+        for download in &self.downloads()? {
+            mailbox.download(download).await?;
+        }
+        configure::map(station, self.mapping.get()).await?;
+        self.check_attached(station)?;
+        self.setup.set(Setup::Done);
+        Ok(mailbox)
     }
 
     /// Writes the entries that differ, since a terminal keeps them in memory that wears.
@@ -140,8 +350,10 @@ impl Terminal {
         &self,
         mailbox: &mut Mailbox<'_>,
         pump: usize,
-        change: &Change,
+        change: &mut Change,
     ) -> Result<(), Error> {
+        // The change may be from before the terminal's model was known.
+        change.setup = self.pumps.borrow()[pump].shared.setup(change.setup.settings)?;
         for download in &change.setup.downloads {
             if !self.pumps.borrow()[pump].setup.downloads.contains(download) {
                 mailbox.download(download).await?;

@@ -1,6 +1,6 @@
 //! Frames to and from the link, and the bus thread's small executor.
 //!
-//! Every frame holds one command and then a NOP datagram, whose data is a 64-bit tag. A datagram's
+//! Every frame holds its commands and then a NOP datagram, whose data is a 64-bit tag. A datagram's
 //! own 8-bit index repeats too soon to tell a late answer from a fresh one; the tag never does.
 //!
 //! The thread's futures use no wakers. They are polled again after each frame, and at the time
@@ -14,6 +14,7 @@ use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
 use ecat_wire::frame::{Builder, Command, DATAGRAM_OVERHEAD, Frame, MAX_DATA};
+use futures_util::future::maybe_done;
 use host_io::{Capture, LinkError, MAX_FRAME};
 
 use super::error::Error;
@@ -41,9 +42,7 @@ const QUIET: Duration = Duration::from_millis(120);
 /// A process data frame that came back.
 pub(super) struct ProcessData<'a> {
     pub tag: u64,
-    pub address: u32,
-    pub data: &'a [u8],
-    pub working_counter: u16,
+    pub frame: &'a Frame<&'a [u8]>,
 }
 
 /// The outcome of [`Transport::exchange`].
@@ -79,6 +78,8 @@ pub(super) struct Transport {
     wire: Wire,
     capture: RefCell<Option<Capture>>,
     pub shared: Arc<BusShared>,
+    /// Set by whoever sees that the wire may have changed.
+    pub survey_wanted: Cell<bool>,
     slots: Box<[RefCell<Slot>]>,
     index: Cell<u8>,
     tag: Cell<u64>,
@@ -95,6 +96,7 @@ impl Transport {
             shared: Arc::new(BusShared::new(wire.link.waker())),
             wire,
             capture: RefCell::new(capture),
+            survey_wanted: Cell::new(false),
             slots: (0..SLOTS).map(slot).collect(),
             index: Cell::new(0),
             tag: Cell::new(0),
@@ -112,14 +114,29 @@ impl Transport {
         Ok(())
     }
 
-    /// Sends one frame of at most [`MAX_PAYLOAD`] bytes of data. One that the link refuses is lost.
-    pub fn send(&self, command: Command, address: u32, data: &[u8], tag: u64) {
+    /// An empty frame, for [`Transport::push`] and [`Transport::send_frame`].
+    pub fn frame() -> Builder {
+        Builder::new(SOURCE)
+    }
+
+    /// Adds a command. A frame has room for [`MAX_PAYLOAD`] bytes of data, less the overhead of
+    /// each datagram but the first.
+    pub fn push(&self, frame: &mut Builder, command: Command, address: u32, data: &[u8]) {
         let index = self.index.replace(self.index.get().wrapping_add(1));
-        let mut frame = Builder::new(SOURCE);
-        frame
-            .push(command, index, address, data)
-            .and_then(|()| frame.push(Command::Nop, index, 0, &tag.to_le_bytes()))
-            .expect("the data is within MAX_PAYLOAD");
+        frame.push(command, index, address, data).expect("the data is within MAX_PAYLOAD");
+    }
+
+    /// Sends a frame with one command.
+    pub fn send(&self, command: Command, address: u32, data: &[u8], tag: u64) {
+        let mut frame = Self::frame();
+        self.push(&mut frame, command, address, data);
+        self.send_frame(frame, tag);
+    }
+
+    /// A frame that the link refuses is lost.
+    pub fn send_frame(&self, mut frame: Builder, tag: u64) {
+        let index = self.index.get().wrapping_sub(1);
+        frame.push(Command::Nop, index, 0, &tag.to_le_bytes()).expect("the tag has its own room");
         match self.wire.link.send(frame.as_bytes()) {
             Ok(()) => self.record(frame.as_bytes()),
             Err(error) => self.link_failed(error),
@@ -163,11 +180,10 @@ impl Transport {
         }
         let mut datagrams = frame.is_returned().then(|| frame.datagrams())?;
         let datagram = datagrams.next()?;
-        let tag = u64::from_le_bytes(datagrams.next()?.data().try_into().ok()?);
+        let tag = u64::from_le_bytes(datagrams.last()?.data().try_into().ok()?);
         let (data, working_counter) = (datagram.data(), datagram.working_counter());
         if datagram.command() == Command::Lrw {
-            let address = datagram.logical_address();
-            return process(ProcessData { tag, address, data, working_counter }).then_some(());
+            return process(ProcessData { tag, frame: &frame }).then_some(());
         }
         self.slots.iter().find_map(|slot| {
             let slot = &mut *slot.borrow_mut();
@@ -296,4 +312,15 @@ impl Transport {
 
 pub(super) fn poll_once<F: Future + ?Sized>(future: Pin<&mut F>) -> Poll<F::Output> {
     future.poll(&mut Context::from_waker(Waker::noop()))
+}
+
+/// Runs futures side by side. The usual joins rely on wakers, which this thread has not got.
+pub(super) async fn join<F: Future>(futures: impl Iterator<Item = F>) -> Vec<F::Output> {
+    let mut futures: Vec<_> = futures.map(|future| Box::pin(maybe_done(future))).collect();
+    poll_fn(|_| {
+        let polls = futures.iter_mut().map(|future| poll_once(future.as_mut()));
+        if polls.filter(Poll::is_pending).count() == 0 { Poll::Ready(()) } else { Poll::Pending }
+    })
+    .await;
+    futures.iter_mut().filter_map(|future| future.as_mut().take_output()).collect()
 }

@@ -4,7 +4,6 @@ use std::collections::VecDeque;
 
 use ecat_wire::al::State;
 use ecat_wire::frame::{Command, Frame};
-use ecat_wire::register;
 use tokio::io::AsyncWriteExt;
 
 use crate::rig::*;
@@ -95,7 +94,7 @@ async fn inputs_with_a_wrong_working_counter_are_not_used() {
         if head(&reply).0 == Command::Lrw && rng.u8(..5) == 0 {
             let mut frame = Frame::new_checked(&mut reply).unwrap();
             let mut datagram = frame.datagrams_mut().next().unwrap();
-            datagram.set_working_counter([0, 1, 2, 4][rng.usize(..4)]);
+            datagram.set_working_counter((datagram.working_counter() + rng.u16(1..5)) % 5);
             rng.fill(datagram.data_mut());
         }
         vec![reply]
@@ -138,15 +137,4 @@ async fn sending_resumes_where_it_stopped_after_a_pulled_cable() {
     });
     assert!(hear(&far, 4000).await == random(8, 4000));
     until(|| bus.stats().lost_frames == 20).await;
-}
-
-#[tokio::test]
-async fn a_terminal_that_fell_to_init_is_left_there_and_gets_no_stale_bytes() {
-    let (mut rig, far) = Rig::with_far_end(STEPPED);
-    let (bus, mut channel) = rig.start(request(0, 1, FAST)).await;
-    exchange(&mut channel, &far, 9, 32).await;
-    rig.access(Command::Apwr, 0, register::AL_CONTROL, &[State::Init as u8, 0]);
-    channel.write_all(b"late").await.unwrap();
-    until(|| bus.stats().wrong_working_counters > 200).await;
-    assert_eq!((rig.state(0), far.take()), (State::Init, Vec::new()));
 }

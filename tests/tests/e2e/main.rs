@@ -6,6 +6,7 @@ mod demo;
 mod heater;
 mod mistakes;
 mod modbus;
+mod recovery;
 mod serial;
 mod soem;
 mod wire;

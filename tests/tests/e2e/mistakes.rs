@@ -57,11 +57,9 @@ fn the_raw_socket_capability_is_the_only_one_needed() {
 
 #[test]
 #[ignore = "needs a network namespace"]
-fn an_empty_wire_points_to_the_cable_and_leaves_no_pty_behind() {
+fn an_empty_wire_points_to_the_cable() {
     let sandbox = Sandbox::new();
     let advice = ["no EtherCAT device", "cable", "power"];
-    sandbox.run_gateway(&port(1, "pty:one")).exits_with(1).says(&advice);
-    assert!(!sandbox.path("one").is_symlink());
     sandbox.gateway(["run", "--interface", MASTER_SIDE]).exits_with(1).says(&advice);
 }
 
