@@ -1,6 +1,7 @@
 //! The gateway's configuration file.
 
 mod modbus;
+mod operating;
 #[cfg(test)]
 mod tests;
 
@@ -14,7 +15,10 @@ use serial_engine::{LineSettings, Mode, RS02, Settings};
 use crate::{Address, ChannelRequest, CycleError, MAX_CYCLE, MIN_CYCLE, choose_cycle};
 pub use modbus::Modbus;
 
-const KEYS: &[&str] = &["interface", "cycle", "port"];
+pub use operating::Operating;
+
+const KEYS: &[&str] =
+    &["interface", "cycle", "http", "realtime_priority", "cpu", "drain_timeout", "port"];
 const PORT_KEYS: &[&str] = &[
     "name",
     "terminal",
@@ -49,6 +53,8 @@ pub struct Config {
     pub interface: String,
     /// A fixed cycle time. With `None` the cycle follows the ports' settings.
     pub cycle: Option<Duration>,
+    /// How the gateway is watched, scheduled and stopped.
+    pub operating: Operating,
     /// The ports, in the file's order.
     pub ports: Vec<Port>,
 }
@@ -107,7 +113,7 @@ impl Protocol {
 impl Config {
     /// A configuration whose cycle follows its ports.
     pub fn new(interface: impl Into<String>, ports: Vec<Port>) -> Self {
-        Self { interface: interface.into(), cycle: None, ports }
+        Self { interface: interface.into(), cycle: None, operating: Operating::default(), ports }
     }
 
     /// Reads and checks a file. It opens no interface, port or socket.
@@ -129,6 +135,7 @@ impl Config {
         }
 
         let mut endpoints = Endpoints::default();
+        let operating = Operating::read(&root, &mut endpoints)?;
         let mut ports = Vec::new();
         for table in &tables {
             let port = Port::read(table, &mut endpoints)?;
@@ -137,7 +144,7 @@ impl Config {
             }
             ports.push(port);
         }
-        let config = Self { interface, cycle, ports };
+        let config = Self { interface, cycle, operating, ports };
         match (config.cycle_time(), root.get("cycle")) {
             (Ok(_), _) => Ok(config),
             (Err(error), Some(cycle)) => Err(cycle.error(error)),

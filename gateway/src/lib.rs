@@ -27,8 +27,10 @@
 
 mod bus;
 pub mod config;
+mod drain;
 mod ports;
 mod service;
+mod status;
 
 pub use bus::{
     Address, Bus, BusStats, Channel, ChannelHandle, ChannelRequest, ChannelStats, CycleError,
@@ -39,3 +41,4 @@ pub use bus::{ChannelState, DeviceState, Histogram, Monitor};
 pub use ports::ModbusStats;
 pub use serial_engine::{Frame, LineSettings, Mode, Parity, Settings, Status};
 pub use service::{Service, ServiceError};
+pub use status::HttpError;

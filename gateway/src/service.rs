@@ -1,14 +1,19 @@
 //! The whole gateway: a bus, and an endpoint for each of its channels.
 
 use std::fmt;
+use std::future::pending;
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use host_io::{Capture, Endpoint, PortError};
 use rustix::fs::Access;
 
-use crate::config::{Config, Port};
+use crate::config::{Config, Operating, Port};
+use crate::drain::drain;
 use crate::ports::{Bridges, OpenPort};
-use crate::{Address, Bus, Channel, ChannelHandle, Device, Error, Options, Wire};
+use crate::status::{HttpError, Served, Server, Sources};
+use crate::{Address, Bus, Channel, Device, Error, Options, Wire};
 
 /// Why a [`Service`] did not start, or stopped. The message says what to do.
 #[derive(Debug, thiserror::Error)]
@@ -20,6 +25,9 @@ pub enum ServiceError {
     /// An endpoint cannot be opened.
     #[error(transparent)]
     Port(#[from] PortError),
+    /// The status page cannot be served.
+    #[error(transparent)]
+    Http(#[from] HttpError),
     /// The wire has devices, but no serial terminal.
     #[error(
         "none of the {devices} devices on the wire is a supported serial terminal; check the interface, and the terminals' cables and power"
@@ -61,7 +69,9 @@ pub struct Service {
     bus: Bus,
     bridges: Bridges,
     ports: Vec<Port>,
-    handles: Vec<ChannelHandle>,
+    status: Sources,
+    http: Option<Server>,
+    drain_timeout: Duration,
 }
 
 impl Service {
@@ -78,11 +88,20 @@ impl Service {
     ) -> Result<Self, ServiceError> {
         // First, so that a mistake in an endpoint leaves the terminals untouched.
         let open = OpenPort::open_all(&config.ports).await?;
-        let options =
-            Options::default().with_cycle(config.cycle).with_capture(capture).with_wait(true);
+        let Operating { http, scheduling, drain_timeout } = &config.operating;
+        let http = match http {
+            Some(address) => Some(Server::bind(address).await?),
+            None => None,
+        };
+        let options = Options::default()
+            .with_cycle(config.cycle)
+            .with_scheduling(*scheduling)
+            .with_capture(capture)
+            .with_wait(true);
         let requests = config.ports.iter().map(Port::request).collect();
         let (bus, channels) = Bus::start(wire, options, requests).await?;
-        Ok(Self::bridge(bus, open, channels))
+        let service = Self::bridge(&config.interface, bus, open, channels);
+        Ok(Self { http, drain_timeout: *drain_timeout, ..service })
     }
 
     /// Gives every channel on `wire` a pty, with the terminal's factory settings.
@@ -102,10 +121,10 @@ impl Service {
         }
         let open = OpenPort::open_all(&ports).await?;
         let (bus, channels) = scan.start(ports.iter().map(Port::request).collect()).await?;
-        Ok(Self::bridge(bus, open, channels))
+        Ok(Self::bridge(interface, bus, open, channels))
     }
 
-    fn bridge(bus: Bus, open: Vec<OpenPort>, channels: Vec<Channel>) -> Self {
+    fn bridge(interface: &str, bus: Bus, open: Vec<OpenPort>, channels: Vec<Channel>) -> Self {
         let ports: Vec<_> = open.iter().map(|port| port.config.clone()).collect();
         for Port { name, terminal, channel, settings, endpoint, .. } in &ports {
             tracing::info!(
@@ -113,12 +132,16 @@ impl Service {
                 settings.line
             );
         }
-        let handles = channels.iter().map(Channel::handle).collect();
         let mut bridges = Bridges::default();
+        let mut served = Vec::new();
         for (port, channel) in open.into_iter().zip(channels) {
+            let (config, endpoint) = (port.config.clone(), port.handle());
+            served.push(Served { config, channel: channel.handle(), endpoint });
             bridges.add(port, channel);
         }
-        Self { bus, bridges, ports, handles }
+        let status = Sources::new(interface, bus.monitor(), served);
+        let drain_timeout = Operating::default().drain_timeout;
+        Self { bus, bridges, status, http: None, drain_timeout, ports }
     }
 
     /// The ports that are served. A `listen:0` endpoint shows the TCP port that it was given.
@@ -137,15 +160,55 @@ impl Service {
         &self.bus
     }
 
-    /// Serves until `stop` completes or the link is gone. It then stops the bus and closes the
-    /// endpoints. Bytes that were still on their way are logged.
+    /// The address of the status page, which is served while the gateway runs.
+    pub fn http_address(&self) -> Option<SocketAddr> {
+        self.http.as_ref().map(|server| server.address)
+    }
+
+    /// Serves until `stop` completes or the link is gone.
+    ///
+    /// After `stop`, it takes no more from clients, and gives what they have written until
+    /// [`Operating::drain_timeout`] to leave. It then stops the bus and closes the endpoints.
+    /// Bytes that were still on their way are logged.
     pub async fn run_until(self, stop: impl Future<Output = ()>) -> Result<(), ServiceError> {
+        self.run(stop, pending()).await
+    }
+
+    /// Like [`Service::run_until`]. Once `stop` has completed, `hurry` can end the drain early.
+    pub async fn run(
+        self,
+        stop: impl Future<Output = ()>,
+        hurry: impl Future<Output = ()>,
+    ) -> Result<(), ServiceError> {
+        let Self { bus, bridges, status, http, drain_timeout, .. } = self;
+        let show = async {
+            let Some(server) = &http else { return pending::<()>().await };
+            status.serve(server).await
+        };
+        let give_up = async {
+            let wait = async {
+                tracing::info!("stopping; written bytes have up to {drain_timeout:?} to leave");
+                tokio::time::sleep(drain_timeout).await;
+            };
+            tokio::select! {
+                biased;
+                () = hurry => tracing::info!("stopping at once"),
+                () = wait => {}
+            }
+        };
+        let stop_and_drain = async {
+            stop.await;
+            status.set_stopping();
+            drain(&status.ports, give_up).await;
+        };
         tokio::select! {
-            () = stop => {}
-            () = self.bus.failed() => {}
+            () = stop_and_drain => {}
+            () = bus.failed() => {}
+            () = show => {}
         }
-        let outcome = self.bus.stop().await;
-        self.bridges.close().await;
+        drop(http);
+        let outcome = bus.stop().await;
+        bridges.close().await;
         Ok(outcome?)
     }
 }
@@ -153,9 +216,12 @@ impl Service {
 impl fmt::Display for Service {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "cycle {:?}", self.bus.cycle())?;
-        for (port, handle) in self.ports.iter().zip(&self.handles) {
-            write!(f, ", {} on {}", port.name, port.endpoint)?;
-            if let Some(reason) = handle.state().waiting {
+        if let Some(address) = self.http_address() {
+            write!(f, ", status page at http://{address}/")?;
+        }
+        for Served { config, channel, .. } in &self.status.ports {
+            write!(f, ", {} on {}", config.name, config.endpoint)?;
+            if let Some(reason) = channel.state().waiting {
                 write!(f, " (waiting: {reason})")?;
             }
         }

@@ -110,6 +110,16 @@ impl ChannelHandle {
         self.0.n as u8 + 1
     }
 
+    /// The terminal's family. Until it is found, one that can take the settings stands in.
+    pub(crate) fn family(&self) -> &'static serial_engine::Family {
+        self.0.driver.family()
+    }
+
+    /// Whether every byte that was written has left the terminal's port.
+    pub(crate) fn is_drained(&self) -> bool {
+        self.0.drained.get() >= self.0.written.load(Ordering::Acquire)
+    }
+
     /// The counters so far.
     pub fn stats(&self) -> ChannelStats {
         self.0.counters.snapshot()

@@ -17,6 +17,9 @@ use super::timing::CycleError;
 #[non_exhaustive]
 #[allow(missing_docs)]
 pub enum Error {
+    /// The bus thread was refused its priority or its CPU.
+    #[error(transparent)]
+    Scheduling(#[from] host_io::SchedulingError),
     #[error(transparent)]
     Interface(#[from] InterfaceError),
     #[error(transparent)]

@@ -34,6 +34,11 @@ impl Monitor {
         self.0.counters.snapshot()
     }
 
+    /// A number that rises for as long as the bus thread works, even on a dead wire.
+    pub fn turns(&self) -> u64 {
+        self.0.live.turns.get()
+    }
+
     /// The cycle time that is aimed at.
     pub fn cycle(&self) -> Duration {
         Duration::from_nanos(self.0.cycle_nanos.get())
@@ -119,6 +124,7 @@ impl Histogram {
 #[derive(Debug, Default)]
 pub(super) struct Live {
     pub devices: ArcSwap<Vec<DeviceState>>,
+    pub turns: Counter,
     pub cycle_times: Times,
     pub round_trips: Times,
 }

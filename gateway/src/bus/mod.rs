@@ -40,6 +40,7 @@ use std::sync::mpsc::sync_channel;
 use std::thread;
 use std::time::Duration;
 
+use host_io::Scheduling;
 use tokio::sync::oneshot;
 
 pub use channel::{Channel, ChannelHandle};
@@ -75,7 +76,13 @@ impl Bus {
         let transport = Transport::new(wire.into(), options.capture);
         let scan = |transport| Ok((task::scan(&transport)?, transport));
         let (devices, transport) = Worker::spawn(transport, scan)?.join().await?;
-        Ok(Scan { devices, transport, cycle: options.cycle, wait: options.wait })
+        Ok(Scan {
+            devices,
+            transport,
+            cycle: options.cycle,
+            wait: options.wait,
+            scheduling: options.scheduling,
+        })
     }
 
     /// Takes the requested terminals to Op, and returns one initialised channel for each request,
@@ -89,13 +96,17 @@ impl Bus {
         requests: Vec<ChannelRequest>,
     ) -> Result<(Self, Vec<Channel>), Error> {
         let job = Job { requests, cycle: options.cycle, wait: options.wait };
-        Self::launch(Transport::new(wire.into(), options.capture), job).await
+        Self::launch(Transport::new(wire.into(), options.capture), job, options.scheduling).await
     }
 
-    async fn launch(transport: Transport, job: Job) -> Result<(Self, Vec<Channel>), Error> {
+    async fn launch(
+        transport: Transport,
+        job: Job,
+        scheduling: Scheduling,
+    ) -> Result<(Self, Vec<Channel>), Error> {
         let (ready, started) = oneshot::channel();
         let worker = Worker::spawn(transport, move |transport| {
-            let outcome = run_and_report(&transport, &job, ready);
+            let outcome = run_and_report(&transport, &job, scheduling, ready);
             outcome.and(transport.close())
         })?;
         let Ok(Started { devices, channels, transitions, wire_time }) = started.await else {
@@ -155,6 +166,7 @@ impl Bus {
 fn run_and_report(
     transport: &Transport,
     job: &Job,
+    scheduling: Scheduling,
     ready: oneshot::Sender<Started>,
 ) -> Result<(), Error> {
     let shared = Arc::clone(&transport.shared);
@@ -169,6 +181,8 @@ fn run_and_report(
         };
         let builder = thread::Builder::new().name("bus-report".into());
         builder.spawn_scoped(scope, report).map_err(Error::Thread)?;
+        // Only now, so that the thread that logs does not inherit it.
+        scheduling.apply()?;
         let events = report::Events(events);
         task::run(transport, job, &events, move |started| drop(hand_over.send(started)))
     })
@@ -180,6 +194,7 @@ pub struct Scan {
     transport: Transport,
     cycle: Option<Duration>,
     wait: bool,
+    scheduling: Scheduling,
 }
 
 impl Scan {
@@ -190,7 +205,8 @@ impl Scan {
 
     /// Goes on as [`Bus::start`] does, with the same wire and options.
     pub async fn start(self, requests: Vec<ChannelRequest>) -> Result<(Bus, Vec<Channel>), Error> {
-        Bus::launch(self.transport, Job { requests, cycle: self.cycle, wait: self.wait }).await
+        let job = Job { requests, cycle: self.cycle, wait: self.wait };
+        Bus::launch(self.transport, job, self.scheduling).await
     }
 }
 

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use host_io::Capture;
+use host_io::{Capture, Scheduling};
 use serial_engine::Settings;
 
 /// How a terminal is found on the wire.
@@ -66,6 +66,8 @@ pub struct Options {
     pub cycle: Option<Duration>,
     /// Records every frame sent and received.
     pub capture: Option<Capture>,
+    /// The priority and CPU of the thread that runs the cycle.
+    pub scheduling: Scheduling,
     /// Start even if terminals are absent, faulty or of another model, and take them up when they
     /// appear. [`ChannelHandle::state`](crate::ChannelHandle::state) says why a channel waits.
     pub wait: bool,
@@ -82,6 +84,12 @@ impl Options {
     #[must_use]
     pub fn with_wait(self, wait: bool) -> Self {
         Self { wait, ..self }
+    }
+
+    /// Sets [`Options::scheduling`].
+    #[must_use]
+    pub fn with_scheduling(self, scheduling: Scheduling) -> Self {
+        Self { scheduling, ..self }
     }
 
     /// Sets [`Options::capture`].

@@ -217,6 +217,7 @@ impl Transport {
 
     /// Sleeps until a frame, a request to stop, or the earliest [`Transport::wake_at`].
     pub fn wait(&self) {
+        self.shared.live.turns.add(1);
         if let Err(error) = self.wire.link.wait(self.wake_at.take()) {
             self.link_failed(error);
         }

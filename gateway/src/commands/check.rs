@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use gateway::Address;
-use gateway::config::{Config, Port, mode_name};
+use gateway::config::{Config, Operating, Port, mode_name};
 use host_io::config::format_duration;
 use host_io::program;
 use serde_json::json;
@@ -22,17 +22,33 @@ pub struct Args {
 pub fn run(args: &Args) -> anyhow::Result<()> {
     let config = Config::load(&args.config)?;
     let cycle = config.cycle_time()?;
+    let Operating { http, scheduling, drain_timeout, .. } = &config.operating;
     if args.json {
         let report = json!({
             "interface": config.interface,
             "cycle_ns": cycle.as_nanos(),
+            "http": http.as_ref().map(ToString::to_string),
+            "realtime_priority": scheduling.priority,
+            "cpu": scheduling.cpu,
+            "drain_timeout_ns": drain_timeout.as_nanos(),
             "ports": config.ports.iter().map(as_json).collect::<Vec<_>>(),
         });
         return program::print(format_args!("{report:#}"));
     }
     let (interface, cycle) = (&config.interface, format_duration(cycle));
     program::print(format_args!("interface {interface}, cycle {cycle}"))?;
+    program::print(format_args!(
+        "http {}, real-time priority {}, cpu {}, drain timeout {}",
+        or_none(http.as_ref()),
+        or_none(scheduling.priority),
+        or_none(scheduling.cpu),
+        format_duration(*drain_timeout),
+    ))?;
     config.ports.iter().map(as_text).try_for_each(program::print)
+}
+
+fn or_none(value: Option<impl ToString>) -> String {
+    value.map_or("none".into(), |value| value.to_string())
 }
 
 fn as_json(port: &Port) -> serde_json::Value {

@@ -8,8 +8,11 @@ use gateway::config::Config;
 use gateway::{Service, ServiceError, Wire};
 use host_io::Capture;
 use host_io::program::{self, UsageError};
+use host_io::systemd::Manager;
 
 /// Bridges the terminals' channels to their endpoints, until SIGINT or SIGTERM
+///
+/// The first signal lets written bytes leave before the stop. A second one stops at once.
 #[derive(clap::Args)]
 pub struct Args {
     /// The configuration file
@@ -25,6 +28,7 @@ pub struct Args {
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
     let mut stop = pin!(program::stop_signal()?);
+    let manager = Manager::from_env()?;
     let config = args.config.map(Config::load).transpose()?;
     let interface = (args.interface.as_ref())
         .or(config.as_ref().map(|config| &config.interface))
@@ -44,7 +48,24 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         () = &mut stop => return Ok(()),
     };
     program::ready(&service);
-    Ok(service.run_until(stop).await?)
+    manager.ready();
+
+    let monitor = service.bus().monitor();
+    let first_signal = async {
+        stop.await;
+        manager.stopping();
+    };
+    // First polled after the first signal, so it sees only later ones.
+    let second_signal = async {
+        match program::stop_signal() {
+            Ok(signal) => signal.await,
+            Err(_) => std::future::pending().await,
+        }
+    };
+    tokio::select! {
+        outcome = service.run(first_signal, second_signal) => Ok(outcome?),
+        never = manager.feed_watchdog(|| monitor.turns()) => never,
+    }
 }
 
 /// Some mistakes in a configuration show only on the wire. They are exit code 2 all the same.

@@ -30,6 +30,10 @@ impl OpenPort {
         futures_util::future::join_all(ports.iter().map(Self::open)).await.into_iter().collect()
     }
 
+    pub fn handle(&self) -> host_io::PortHandle {
+        self.port.handle()
+    }
+
     async fn open(config: &config::Port) -> Result<Self, PortError> {
         let settings = tty_settings(config.settings.line);
         let port = host_io::Port::open(&config.name, &config.endpoint, settings).await?;

@@ -15,6 +15,11 @@ impl<'a> Endpoints<'a> {
     /// Reads the endpoint in `value`. A relative path starts at the file's folder.
     pub fn claim(&mut self, value: Value<'a>) -> Result<Endpoint, Error> {
         let endpoint = value.parse::<Endpoint>()?.relative_to(value.folder());
+        self.reserve(endpoint, value)
+    }
+
+    /// Like [`Self::claim`], for an endpoint that `value` spells in another way.
+    pub fn reserve(&mut self, endpoint: Endpoint, value: Value<'a>) -> Result<Endpoint, Error> {
         if let Some((other, at)) = self.taken.iter().find(|(other, _)| clash(other, &endpoint)) {
             return Err(value.error(format!(
                 "{endpoint} clashes with {other} on line {}; give each its own path or TCP port",

@@ -1,0 +1,152 @@
+//! Every number that is shown. One line here puts a counter in the metrics, the JSON and the page.
+
+use host_io::PortStats;
+use serial_engine::Family;
+
+use crate::{BusStats, ChannelStats};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    /// Only rises.
+    Count,
+    /// Only rises, and the page draws attention to it unless it is 0.
+    Trouble,
+    /// Rises and falls.
+    Level,
+}
+
+#[derive(Debug)]
+pub(super) struct Figure {
+    pub key: &'static str,
+    pub kind: Kind,
+    pub help: &'static str,
+}
+
+/// Figures, and how each is read from a `T`.
+type Table<T> = &'static [(Figure, fn(&T) -> u64)];
+
+/// Each row is `KIND FIELD [as KEY]: HELP`. The key is the field's name unless one is given.
+macro_rules! table {
+    ($($kind:ident $field:ident $(as $key:ident)?: $help:literal,)*) => {
+        &[$((
+            Figure { key: [$(stringify!($key),)? stringify!($field)][0], kind: Kind::$kind, help: $help },
+            |source| source.$field as u64,
+        ),)*]
+    };
+}
+
+pub(super) const BUS: Table<BusStats> = table! {
+    Count cycles: "Cycles whose frames were sent",
+    Count missed_cycles: "Cycles left out because the host woke the bus too late",
+    Count held_cycles: "Cycles left out because several earlier ones were unanswered",
+    Trouble lost_frames: "Process data frames that never came back",
+    Count late_frames: "Frames that came back after the next cycle began, and were still used",
+    Trouble wrong_working_counters: "Frames that not every terminal worked on",
+    Count resent_commands: "Register and mailbox commands sent again for want of an answer",
+    Trouble stray_frames: "Frames that were garbled, repeated or out of order",
+    Trouble foreign_frames: "Frames of another master",
+    Trouble link_errors: "Sends and receives that the interface refused",
+    Trouble recoveries: "Times that a terminal was taken back to Op",
+};
+
+pub(super) const CHANNEL: Table<ChannelStats> = table! {
+    Count sent_bytes: "Bytes that the terminal has accepted for sending",
+    Count received_bytes: "Bytes taken from the terminal",
+    Trouble parity_errors: "Times that the parity error flag rose",
+    Trouble framing_errors: "Times that the framing error flag rose",
+    Trouble overruns: "Times that the overrun flag rose: received bytes were lost",
+    Trouble buffer_full_spells: "Times that the receive FIFO became full: each is a possible loss",
+    Count inits: "Inits of the channel, the first included",
+    Trouble resets: "Times that the terminal lost its FIFOs, as in a power cycle",
+    Trouble bad_lengths: "Chunks with an impossible length",
+    Trouble discarded_bytes as init_discarded_bytes: "Received bytes that an init emptied out of the terminal",
+    Level send_fifo as send_fifo_bytes: "Bytes in the terminal's send FIFO",
+    Level receive_fifo as receive_fifo_bytes: "Bytes in the terminal's receive FIFO",
+};
+
+pub(super) const ENDPOINT: Table<PortStats> = table! {
+    Count connections: "Clients served: TCP connections, or spells in which the pty was open",
+    Trouble refused as refused_clients: "TCP clients that were turned away",
+    Trouble discarded as undelivered_bytes: "Received bytes that no client took",
+    Trouble abandoned as abandoned_bytes: "Bytes from clients that were given up before they reached the channel",
+    Trouble parity_errors as host_parity_errors: "Characters that a serial: endpoint dropped for their parity",
+    Trouble framing_errors as host_framing_errors: "Characters that a serial: endpoint dropped for their stop bit",
+    Trouble overruns as host_overruns: "Times that a serial: endpoint lost characters",
+};
+
+pub(super) const FAMILY: Table<Family> = &[
+    (level("send_fifo_size_bytes", "What the send FIFO holds"), |family| family.send_fifo() as u64),
+    (level("receive_fifo_size_bytes", "What the receive FIFO holds"), |family| {
+        family.receive_fifo() as u64
+    }),
+];
+
+const fn level(key: &'static str, help: &'static str) -> Figure {
+    Figure { key, kind: Kind::Level, help }
+}
+
+pub(super) fn of_bus() -> impl Iterator<Item = &'static Figure> {
+    figures(BUS)
+}
+
+pub(super) fn of_ports() -> impl Iterator<Item = &'static Figure> {
+    figures(CHANNEL).chain(figures(FAMILY)).chain(figures(ENDPOINT))
+}
+
+fn figures<T>(table: Table<T>) -> impl Iterator<Item = &'static Figure> {
+    table.iter().map(|(figure, _)| figure)
+}
+
+/// Figures' values by key, in their tables' order. In JSON it is an object.
+#[derive(Debug, Default)]
+pub(super) struct Readings(Vec<(&'static str, u64)>);
+
+impl Readings {
+    pub fn with<T>(mut self, table: Table<T>, source: &T) -> Self {
+        self.0.extend(table.iter().map(|(figure, read)| (figure.key, read(source))));
+        self
+    }
+
+    pub fn get(&self, figure: &Figure) -> Option<u64> {
+        self.0.iter().find(|(key, _)| *key == figure.key).map(|(_, value)| *value)
+    }
+}
+
+impl serde::Serialize for Readings {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().copied())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+    use std::fmt::Debug;
+
+    use super::*;
+
+    #[track_caller]
+    fn covers<T: Default + Debug>(table: Table<T>, left_out: &[&str]) {
+        let listing = format!("{:#?}", T::default());
+        let fields = listing.lines().filter_map(|line| Some(line.trim().split_once(':')?.0));
+        let fields: Vec<_> = fields.filter(|field| !left_out.contains(field)).collect();
+        assert_eq!(table.len(), fields.len(), "give each of these a row: {fields:?}");
+    }
+
+    #[test]
+    fn every_counter_is_shown() {
+        covers(BUS, &[]);
+        covers(CHANNEL, &["dropped_trace_steps"]);
+        covers(ENDPOINT, &["connected"]);
+    }
+
+    #[test]
+    fn every_figure_has_its_own_key_and_a_row_in_the_manual() {
+        let manual = include_str!("../../../docs/operating.md");
+        let mut keys = BTreeSet::new();
+        for Figure { key, .. } in of_bus().chain(of_ports()) {
+            assert!(keys.insert(key), "{key} is used twice");
+            assert!(manual.contains(&format!("| `{key}` |")), "{key} is not in docs/operating.md");
+        }
+    }
+}

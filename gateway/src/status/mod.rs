@@ -1,0 +1,96 @@
+//! What the gateway shows of itself over HTTP.
+//!
+//! Each request takes a `snapshot`, which is sent as JSON or as `metrics`. The page draws the JSON.
+//! `figures` lists the counters for all three.
+
+mod figures;
+mod http;
+mod metrics;
+mod snapshot;
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Instant, SystemTime};
+
+use serde_json::{Value, json};
+
+pub use http::HttpError;
+pub(crate) use http::Server;
+
+use crate::{ChannelHandle, Monitor, config};
+use figures::{Figure, Kind};
+use http::Document;
+use snapshot::Snapshot;
+
+const JSON: &str = "application/json";
+
+/// One port, and handles on both its sides.
+#[derive(Debug)]
+pub(crate) struct Served {
+    pub config: config::Port,
+    pub channel: ChannelHandle,
+    pub endpoint: host_io::PortHandle,
+}
+
+/// Where the figures come from.
+#[derive(Debug)]
+pub(crate) struct Sources {
+    interface: String,
+    monitor: Monitor,
+    pub ports: Vec<Served>,
+    started: (SystemTime, Instant),
+    stopping: AtomicBool,
+}
+
+impl Sources {
+    pub fn new(interface: &str, monitor: Monitor, ports: Vec<Served>) -> Self {
+        let started = (SystemTime::now(), Instant::now());
+        Self { interface: interface.into(), monitor, ports, started, stopping: false.into() }
+    }
+
+    pub fn set_stopping(&self) {
+        self.stopping.store(true, Ordering::Relaxed);
+    }
+
+    pub async fn serve(&self, server: &Server) -> ! {
+        server.serve(|path| self.document(path)).await
+    }
+
+    fn document(&self, path: &str) -> Option<Document> {
+        let (media_type, body) = match path {
+            "/" => ("text/html; charset=utf-8", include_str!("page.html").into()),
+            "/page.css" => ("text/css; charset=utf-8", include_str!("page.css").into()),
+            "/page.js" => ("text/javascript; charset=utf-8", include_str!("page.js").into()),
+            "/legend.json" => {
+                let (bus, port) = (legend(figures::of_bus()), legend(figures::of_ports()));
+                (JSON, json!({ "bus": bus, "port": port }).to_string())
+            }
+            "/status.json" => (JSON, serde_json::to_string(&self.snapshot()).ok()? + "\n"),
+            "/metrics" => (metrics::MEDIA_TYPE, metrics::render(&self.snapshot())),
+            _ => return None,
+        };
+        Some(Document { media_type, body })
+    }
+
+    fn snapshot(&self) -> Snapshot {
+        let (date, instant) = self.started;
+        Snapshot {
+            format: snapshot::FORMAT,
+            version: env!("CARGO_PKG_VERSION"),
+            interface: self.interface.clone(),
+            started: date.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs_f64(),
+            uptime_seconds: instant.elapsed().as_secs_f64(),
+            stopping: self.stopping.load(Ordering::Relaxed),
+            bus: snapshot::Bus::new(&self.monitor),
+            devices: self.monitor.devices().into_iter().map(snapshot::Device::new).collect(),
+            ports: self.ports.iter().map(snapshot::Port::new).collect(),
+        }
+    }
+}
+
+/// What the page needs to know of each figure.
+fn legend(figures: impl Iterator<Item = &'static Figure>) -> Value {
+    let entry = |figure: &Figure| {
+        (figure.key, json!({ "help": figure.help, "trouble": figure.kind == Kind::Trouble }))
+    };
+    figures.map(entry).collect()
+}

@@ -1,0 +1,187 @@
+//! The gateway at one moment. Its fields are those of `/status.json`.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use serde::Serialize;
+
+use super::Served;
+use super::figures::{self, Readings};
+use crate::config::mode_name;
+use crate::{Address, DeviceState, Histogram, Monitor, Status};
+
+/// Rises when a field is removed or changes its meaning.
+pub(super) const FORMAT: u32 = 1;
+
+/// The flags that stay set until a channel's next init.
+pub(super) const FLAGS: [(Status, &str); 3] = [
+    (Status::PARITY_ERROR, "parity_error"),
+    (Status::FRAMING_ERROR, "framing_error"),
+    (Status::OVERRUN_ERROR, "overrun"),
+];
+
+#[derive(Debug, Serialize)]
+pub(super) struct Snapshot {
+    pub format: u32,
+    pub version: &'static str,
+    pub interface: String,
+    pub started: f64,
+    pub uptime_seconds: f64,
+    pub stopping: bool,
+    pub bus: Bus,
+    pub devices: Vec<Device>,
+    pub ports: Vec<Port>,
+}
+
+#[derive(Debug, Serialize)]
+pub(super) struct Bus {
+    pub cycle_seconds: f64,
+    pub counters: Readings,
+    pub cycle_times: Times,
+    pub round_trips: Times,
+}
+
+impl Bus {
+    pub fn new(monitor: &Monitor) -> Self {
+        Self {
+            cycle_seconds: monitor.cycle().as_secs_f64(),
+            counters: Readings::default().with(figures::BUS, &monitor.stats()),
+            cycle_times: Times::new(&monitor.cycle_times()),
+            round_trips: Times::new(&monitor.round_trips()),
+        }
+    }
+}
+
+#[derive(Debug, Serialize)]
+pub(super) struct Times {
+    pub count: u64,
+    pub sum_seconds: f64,
+    pub max_seconds: f64,
+    pub buckets: Vec<Bucket>,
+}
+
+#[derive(Debug, Serialize)]
+pub(super) struct Bucket {
+    /// `None` for the last, which has no bound.
+    pub up_to_seconds: Option<f64>,
+    pub count: u64,
+}
+
+impl Times {
+    fn new(histogram: &Histogram) -> Self {
+        let bucket = |&(bound, count): &(Duration, u64)| Bucket {
+            up_to_seconds: (bound < Duration::MAX).then(|| bound.as_secs_f64()),
+            count,
+        };
+        Self {
+            count: histogram.count(),
+            sum_seconds: histogram.sum.as_secs_f64(),
+            max_seconds: histogram.max.as_secs_f64(),
+            buckets: histogram.buckets.iter().map(bucket).collect(),
+        }
+    }
+}
+
+#[derive(Debug, Serialize)]
+pub(super) struct Device {
+    pub position: u16,
+    pub alias: Option<u16>,
+    pub name: String,
+    pub vendor: u32,
+    pub product: u32,
+    pub revision: u32,
+    pub serial: u32,
+    pub channels: u8,
+    pub present: bool,
+    pub state: &'static str,
+    pub error: Option<String>,
+}
+
+impl Device {
+    pub fn new(DeviceState { device, present, error, .. }: DeviceState) -> Self {
+        Self {
+            position: device.position,
+            alias: (device.alias != 0).then_some(device.alias),
+            name: device.name,
+            vendor: device.identity.vendor,
+            product: device.identity.product,
+            revision: device.identity.revision,
+            serial: device.identity.serial,
+            channels: device.channels,
+            present,
+            state: device.state.name(),
+            error: error.map(|code| code.to_string()),
+        }
+    }
+}
+
+#[derive(Debug, Serialize)]
+pub(super) struct Port {
+    pub name: String,
+    pub position: Option<u16>,
+    pub alias: Option<u16>,
+    pub channel: u8,
+    pub online: bool,
+    pub waiting: Option<String>,
+    pub settings: Settings,
+    pub endpoint: String,
+    pub protocol: &'static str,
+    pub connected: bool,
+    pub clients: Vec<Client>,
+    pub latched: Vec<&'static str>,
+    pub counters: Readings,
+}
+
+#[derive(Debug, Serialize)]
+pub(super) struct Settings {
+    pub mode: String,
+    pub baud: u32,
+    pub frame: String,
+    pub termination: bool,
+    pub rate_optimisation: bool,
+}
+
+#[derive(Debug, Serialize)]
+pub(super) struct Client {
+    pub peer: Option<SocketAddr>,
+    pub seconds: u64,
+}
+
+impl Port {
+    pub fn new(Served { config, channel, endpoint, .. }: &Served) -> Self {
+        let (state, settings, stats) = (channel.state(), channel.settings(), endpoint.stats());
+        let (position, alias) = match config.terminal {
+            Address::Position(position) => (Some(position), None),
+            Address::Alias(alias) => (state.position, Some(alias)),
+        };
+        let client = |client: host_io::Client| Client {
+            peer: client.peer,
+            seconds: client.since.elapsed().unwrap_or_default().as_secs(),
+        };
+        let latched = FLAGS.into_iter().filter(|(flag, _)| channel.status().contains(*flag));
+        Self {
+            name: config.name.clone(),
+            position,
+            alias,
+            channel: config.channel,
+            online: state.is_online(),
+            waiting: state.waiting,
+            settings: Settings {
+                mode: mode_name(settings.line.mode),
+                baud: settings.line.baud,
+                frame: settings.line.frame.to_string(),
+                termination: settings.termination,
+                rate_optimisation: settings.optimise,
+            },
+            endpoint: config.endpoint.to_string(),
+            protocol: config.protocol.name(),
+            connected: stats.connected,
+            clients: endpoint.clients().into_iter().map(client).collect(),
+            latched: latched.map(|(_, name)| name).collect(),
+            counters: Readings::default()
+                .with(figures::CHANNEL, &channel.stats())
+                .with(figures::FAMILY, channel.family())
+                .with(figures::ENDPOINT, &stats),
+        }
+    }
+}
