@@ -10,14 +10,20 @@ from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 def connect(target: str) -> ModbusSerialClient | ModbusTcpClient:
     if target.isdigit():
         return ModbusTcpClient("127.0.0.1", port=int(target), timeout=60, retries=0)
-    return ModbusSerialClient(target, baudrate=115200, parity="N", timeout=60, retries=0)
+    return ModbusSerialClient(
+        target, baudrate=115200, parity="N", timeout=60, retries=0
+    )
 
 
 def longest_frames(target: str) -> None:
     with connect(target) as client:
-        assert client.read_holding_registers(0, count=125).registers == list(range(1000, 1125))
+        assert client.read_holding_registers(0, count=125).registers == list(
+            range(1000, 1125)
+        )
         assert not client.write_registers(50, list(range(123))).isError()
-        assert client.read_holding_registers(50, count=123).registers == list(range(123))
+        assert client.read_holding_registers(50, count=123).registers == list(
+            range(123)
+        )
         assert client.read_holding_registers(5000).exception_code == 2
 
 
@@ -38,7 +44,9 @@ def gateway(target: str) -> None:
     with socket.create_connection(("127.0.0.1", int(target))) as half:
         half.sendall(bytes.fromhex("1234 0000 0006 01 03 0000 0001"))
         half.shutdown(socket.SHUT_WR)
-        assert half.makefile("rb").read() == bytes.fromhex("1234 0000 0005 01 03 02 03e8")
+        assert half.makefile("rb").read() == bytes.fromhex(
+            "1234 0000 0005 01 03 02 03e8"
+        )
 
 
 longest_frames(sys.argv[1])

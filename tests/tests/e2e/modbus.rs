@@ -27,6 +27,8 @@ fn over_modbus_tcp(framing: &str) {
     );
     let [gateway, _device, _simulator] = start(&sandbox, framing, "listen:5020", &keys);
     sandbox.python("modbus_client.py", ["5020"]).succeeds();
+    // libmodbus resolves no IPv4 address on a host whose only one is 127.0.0.1.
+    sandbox.ip("address add 127.0.0.2/8 dev lo");
     mbpoll(&sandbox, "-m tcp -p 5020", "127.0.0.1");
     gateway.stop();
 }
