@@ -3,18 +3,16 @@
 use std::io;
 use std::pin::Pin;
 use std::sync::atomic::Ordering;
-use std::sync::mpsc::TrySendError;
 use std::sync::{Arc, PoisonError};
 use std::task::{Context, Poll, ready};
 
 use host_io::AsyncEnd;
 use serial_engine::{Settings, Status};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::sync::oneshot;
 
 use super::error::Error;
 use super::live::ChannelState;
-use super::shared::{Change, ChannelShared};
+use super::shared::ChannelShared;
 use super::stats::ChannelStats;
 use super::trace::TraceStep;
 
@@ -33,11 +31,17 @@ use super::trace::TraceStep;
 /// What was written is still sent after the channel is dropped, while the bus runs.
 #[derive(Debug)]
 pub struct Channel {
-    pub(super) pipe: AsyncEnd,
-    pub(super) handle: ChannelHandle,
+    pipe: AsyncEnd,
+    handle: ChannelHandle,
+    /// How many bytes have been taken from the pipe.
+    read: u64,
 }
 
 impl Channel {
+    pub(super) fn new(pipe: AsyncEnd, handle: ChannelHandle) -> Self {
+        Self { pipe, handle, read: 0 }
+    }
+
     /// A handle for counters, flags and settings, which another task can keep.
     pub fn handle(&self) -> ChannelHandle {
         self.handle.clone()
@@ -50,7 +54,18 @@ impl AsyncRead for Channel {
         cx: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.pipe).poll_read(cx, buffer)
+        let this = &mut *self;
+        let shared = &this.handle.0;
+        while let purged @ 1.. = shared.stream.skip_to.get().saturating_sub(this.read) {
+            let mut bin = [0; 1024];
+            let mut bin = ReadBuf::new(&mut bin[..purged.min(1024) as usize]);
+            ready!(Pin::new(&mut this.pipe).poll_read(cx, &mut bin))?;
+            this.read += bin.filled().len() as u64;
+        }
+        let before = buffer.filled().len();
+        ready!(Pin::new(&mut this.pipe).poll_read(cx, buffer))?;
+        this.read += (buffer.filled().len() - before) as u64;
+        Poll::Ready(Ok(()))
     }
 }
 
@@ -61,17 +76,17 @@ impl AsyncWrite for Channel {
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
         let count = ready!(Pin::new(&mut self.pipe).poll_write(cx, bytes))?;
-        self.handle.0.written.fetch_add(count as u64, Ordering::Release);
+        self.handle.0.stream.written.fetch_add(count as u64, Ordering::Release);
         Poll::Ready(Ok(count))
     }
 
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         let shared = &self.handle.0;
-        let written = shared.written.load(Ordering::Acquire);
-        shared.flush_to.store(written, Ordering::Release);
-        shared.flusher.register(cx.waker());
+        let written = shared.stream.written.load(Ordering::Acquire);
+        shared.stream.flush_to.store(written, Ordering::Release);
+        shared.stream.flusher.register(cx.waker());
         let closed = shared.closed.load(Ordering::Acquire);
-        if shared.drained.get() >= written {
+        if shared.stream.gone.get() >= written {
             Poll::Ready(Ok(()))
         } else if closed {
             Poll::Ready(Err(io::Error::new(io::ErrorKind::BrokenPipe, Error::Stopped)))
@@ -110,14 +125,9 @@ impl ChannelHandle {
         self.0.n as u8 + 1
     }
 
-    /// The terminal's family. Until it is found, one that can take the settings stands in.
-    pub(crate) fn family(&self) -> &'static serial_engine::Family {
-        self.0.driver.family()
-    }
-
     /// Whether every byte that was written has left the terminal's port.
     pub(crate) fn is_drained(&self) -> bool {
-        self.0.drained.get() >= self.0.written.load(Ordering::Acquire)
+        self.unsent() == 0
     }
 
     /// The counters so far.
@@ -125,33 +135,14 @@ impl ChannelHandle {
         self.0.counters.snapshot()
     }
 
-    /// The terminal's last status byte. Its error flags stay set until [`Self::reinitialise`].
+    /// The terminal's last status byte. Its error flags stay set until the next init.
     pub fn status(&self) -> Status {
         Status::from_bits_truncate(self.0.status.load(Ordering::Acquire))
     }
 
     /// The settings of the last init.
     pub fn settings(&self) -> Settings {
-        *self.0.settings.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// Stores `settings` in the terminal and initialises the channel, which clears its error flags.
-    ///
-    /// Bytes written before the call leave under the old settings, and later ones under the new.
-    /// Received bytes that are still in the terminal are lost: see
-    /// [`ChannelStats::discarded_bytes`]. Dropping the future does not undo the request.
-    pub async fn reinitialise(&self, settings: Settings) -> Result<(), Error> {
-        let (done, outcome) = oneshot::channel();
-        let change = Change {
-            setup: self.0.setup(settings)?,
-            after: self.0.written.load(Ordering::Acquire),
-            done,
-        };
-        self.0.changes.try_send(change).map_err(|error| match error {
-            TrySendError::Full(_) => Error::Busy { port: self.0.name.clone() },
-            TrySendError::Disconnected(_) => Error::Stopped,
-        })?;
-        outcome.await.unwrap_or(Err(Error::Stopped))
+        **self.0.settings.load()
     }
 
     /// The handshake's steps since the last call, if the request was

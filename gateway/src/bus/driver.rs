@@ -1,12 +1,17 @@
 //! What the bus knows about each family of terminals.
 
+mod el60xx;
+
 use std::fmt::{Debug, Display};
 
 use ecat_wire::coe::sdo;
 use ecat_wire::sii::Identity;
-use serial_engine::{Family, RS02, Settings};
+use serial_engine::{EL6001, EL6002, EL6021, EL6022, Family, RS02, Settings};
 
 use super::error::Error;
+use el60xx::El60xx;
+
+const CHECKED: &str = "the settings were checked";
 
 /// One family of terminals. A device that no driver claims stays in Pre-Op.
 pub(super) trait Driver: Debug + Sync {
@@ -26,7 +31,15 @@ pub(super) struct Download {
     pub value: Vec<u8>,
 }
 
-pub(super) const DRIVERS: [&dyn Driver; 1] = [&Rs02];
+pub(super) const DRIVERS: [&dyn Driver; 7] = [
+    &Rs02,
+    &El60xx { product: 0x1771_3052, family: &EL6001, early: false },
+    &El60xx { product: 0x1771_3052, family: &EL6001, early: true },
+    &El60xx { product: 0x1772_3052, family: &EL6002, early: false },
+    &El60xx { product: 0x1785_3052, family: &EL6021, early: false },
+    &El60xx { product: 0x1785_3052, family: &EL6021, early: true },
+    &El60xx { product: 0x1786_3052, family: &EL6022, early: false },
+];
 
 pub(super) fn find(identity: &Identity) -> Option<&'static dyn Driver> {
     DRIVERS.into_iter().find(|driver| driver.claims(identity))
@@ -40,6 +53,9 @@ pub(super) fn check_settings(
 ) -> Result<(), Error> {
     check(port, "mode", settings.line.mode, family.modes())?;
     check(port, "baud rate", settings.line.baud, family.bauds())?;
+    if !family.has_termination() {
+        check(port, "setting termination =", settings.termination, [false].into_iter())?;
+    }
     check(port, "frame", settings.line.frame, family.frames())
 }
 
@@ -75,11 +91,10 @@ impl Driver for Rs02 {
     }
 
     fn downloads(&self, n: usize, settings: &Settings) -> Vec<Download> {
-        let checked = "the settings were checked";
         let values = [
-            RS02.mode_code(settings.line.mode).expect(checked),
-            RS02.baud_code(settings.line.baud).expect(checked),
-            RS02.frame_code(settings.line.frame).expect(checked),
+            RS02.mode_code(settings.line.mode).expect(CHECKED),
+            RS02.baud_code(settings.line.baud).expect(CHECKED),
+            RS02.frame_code(settings.line.frame).expect(CHECKED),
             settings.termination.into(),
             settings.continuous.into(),
             settings.optimise.into(),

@@ -86,6 +86,10 @@ pub enum Error {
         "port {port:?}: too many changes of settings are waiting; try again when they are done"
     )]
     Busy { port: String },
+    #[error("port {port:?}: the terminal's model is {found}, not {wanted}; correct `model`")]
+    WrongModel { port: String, wanted: &'static str, found: &'static str },
+    #[error("port {port:?}: the terminal was reset while it held a frame, which may not have left")]
+    FrameLost { port: String },
     #[error("cannot start a thread for the bus: {0}")]
     Thread(io::Error),
     #[error("the bus has stopped")]

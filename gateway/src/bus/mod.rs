@@ -10,6 +10,7 @@
 
 mod channel;
 mod configure;
+mod control;
 mod cycle;
 mod driver;
 mod eeprom;
@@ -54,7 +55,10 @@ pub use timing::{CycleError, MAX_CYCLE, MIN_CYCLE, choose_cycle};
 pub use trace::TraceStep;
 pub use wire::Wire;
 
+#[allow(unused_imports)]
+pub(crate) use control::LineErrors;
 use task::{Job, Started};
+
 use transport::Transport;
 use worker::Worker;
 

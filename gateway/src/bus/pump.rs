@@ -1,14 +1,19 @@
 //! The cycle's end of a channel: moves bytes between the pipe and the handshake.
+//!
+//! `orders` carries out what handles ask for, and `outage` deals with a terminal that was away.
 
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering};
+mod orders;
+mod outage;
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::sync::mpsc::{Receiver, sync_channel};
-use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use atomic_waker::AtomicWaker;
+use arc_swap::ArcSwap;
 use host_io::SyncEnd;
 use serial_engine::master::{self, Events};
-use serial_engine::{Nanos, Status};
+use serial_engine::{Levels, Nanos, Status};
 use tokio::sync::oneshot;
 
 use super::channel::{Channel, ChannelHandle};
@@ -16,24 +21,16 @@ use super::driver::Driver;
 use super::error::Error;
 use super::live::LateDriver;
 use super::request::ChannelRequest;
-use super::shared::{Change, ChannelShared, Setup};
-use super::stats::{ChannelCounters, Counter};
+use super::shared::{ChannelShared, Order, Setup};
 use super::trace::Tracer;
+use orders::{Purge, Stage};
+use outage::Snapshot;
 
 /// Small, so that a writer soon feels the speed of the line.
 const SEND_QUEUE: usize = 4 * 1024;
 /// Nearly three seconds at 230400 baud.
 const RECEIVE_QUEUE: usize = 64 * 1024;
-const CHANGE_QUEUE: usize = 8;
-
-/// How far a change of settings has come.
-enum Stage {
-    Running,
-    /// Earlier bytes are leaving. The terminal's task takes it from here.
-    Draining(Change),
-    Storing,
-    Initialising(oneshot::Sender<Result<(), Error>>),
-}
+const ORDER_QUEUE: usize = 8;
 
 pub(super) struct Pump {
     pub shared: Arc<ChannelShared>,
@@ -42,13 +39,28 @@ pub(super) struct Pump {
     handshake: master::Channel,
     pipe: SyncEnd,
     tracer: Option<Tracer>,
-    changes: Receiver<Change>,
+    orders: Receiver<Order>,
     stage: Stage,
+    purges: Receiver<oneshot::Sender<()>>,
+    purge: Option<Purge>,
     /// How many bytes have been taken from the pipe, and how many of them wait for a burst.
     taken: u64,
     held: usize,
-    /// Received bytes in the terminal that we have not accepted.
+    /// How many bytes have been put in the pipe.
+    delivered: u64,
+    /// Received bytes known to be in the terminal.
     unread: usize,
+    /// The time of the last inputs, and of the last that found bytes on their way out.
+    now: Nanos,
+    sending_at: Nanos,
+    /// Inputs have come since the last outputs. Only then is anything new offered, so that bytes
+    /// written during an outage stay here, where their fate is certain.
+    answered: bool,
+    online: bool,
+    /// When inputs last came while the terminal was online.
+    heard: Instant,
+    /// Set from when the terminal is seen outside Op until its state has been judged.
+    snapshot: Option<Snapshot>,
 }
 
 impl Pump {
@@ -58,64 +70,54 @@ impl Pump {
         fixed_cycle: Option<Duration>,
     ) -> Result<(Self, Channel), Error> {
         let (tracer, trace) = request.trace.then(Tracer::new).unzip();
-        let (change_sender, changes) = sync_channel(CHANGE_QUEUE);
+        let (order_sender, orders) = sync_channel(ORDER_QUEUE);
+        let (purge_sender, purges) = sync_channel(ORDER_QUEUE);
         let shared = Arc::new(ChannelShared {
             name: request.name.clone(),
             state: Default::default(),
             n: usize::from(request.channel) - 1,
             driver: LateDriver::new(driver),
+            model: request.model,
+            mode_open: request.factory_mode.into(),
             fixed_cycle,
-            counters: ChannelCounters::default(),
-            status: AtomicU8::new(0),
-            written: AtomicU64::new(0),
-            flush_to: AtomicU64::new(0),
-            drained: Counter::default(),
-            flusher: AtomicWaker::new(),
-            closed: AtomicBool::new(false),
-            changes: change_sender,
-            settings: Mutex::new(request.settings),
-            trace: trace.map(Mutex::new),
+            discard_after: request.discard_after,
+            counters: Default::default(),
+            status: Default::default(),
+            silence: Default::default(),
+            watcher: Default::default(),
+            stream: Default::default(),
+            closed: Default::default(),
+            orders: order_sender,
+            purges: purge_sender,
+            settings: ArcSwap::from_pointee(request.settings),
+            trace: trace.map(Into::into),
         });
+        let setup = shared.setup(request.settings)?;
+        shared.settings.store(Arc::new(setup.settings));
         let (pipe, user_end) = host_io::pipe(SEND_QUEUE, RECEIVE_QUEUE);
-        let channel = Channel { pipe: user_end, handle: ChannelHandle(Arc::clone(&shared)) };
+        let channel = Channel::new(user_end, ChannelHandle(Arc::clone(&shared)));
         let pump = Self {
-            setup: shared.setup(request.settings)?,
+            handshake: master::Channel::new(driver.family(), &setup.settings),
+            setup,
             shared,
-            handshake: master::Channel::new(driver.family(), &request.settings),
             pipe,
             tracer,
-            changes,
+            orders,
             stage: Stage::Running,
+            purges,
+            purge: None,
             taken: 0,
             held: 0,
+            delivered: 0,
             unread: 0,
+            now: 0,
+            sending_at: 0,
+            answered: false,
+            online: true,
+            heard: Instant::now(),
+            snapshot: None,
         };
         Ok((pump, channel))
-    }
-
-    /// The terminal has been found for the first time, and `shared.driver` is now its driver.
-    /// Nothing has been exchanged with it yet.
-    pub fn found(&mut self, setup: Setup) {
-        self.handshake = master::Channel::new(self.shared.driver.family(), &setup.settings);
-        self.setup = setup;
-    }
-
-    /// The terminal is absent, has stopped answering, or has left Op. If it still answers, this
-    /// comes before it is asked for Op again. It may come several times for one outage.
-    pub fn outage(&mut self) {}
-
-    /// Called once a cycle in place of the exchange, while the terminal is absent or not mapped.
-    pub fn idle(&mut self) {}
-
-    /// The terminal is in Op, for the first time or after an [`outage`](Self::outage).
-    pub fn resume(&mut self) {}
-
-    /// The terminal has lost power or been in Init, so its FIFOs and toggles are gone. This comes
-    /// before it gets any outputs, and `setup.downloads` are then written to it again.
-    pub fn reset(&mut self) {
-        self.shared.counters.resets.add(self.handshake.is_ready().into());
-        self.handshake = master::Channel::new(self.shared.driver.family(), &self.setup.settings);
-        self.held = 0;
     }
 
     pub fn is_ready(&self) -> bool {
@@ -124,17 +126,16 @@ impl Pump {
 
     /// Takes up new work, and writes this channel's part of the terminal's `outputs`.
     pub fn write_outputs(&mut self, outputs: &mut [u8]) {
-        // Counted before the look for a change, so that no byte written after one gets past it.
-        let available = self.pipe.available() as u64;
-        if matches!(self.stage, Stage::Running)
-            && let Ok(change) = self.changes.try_recv()
-        {
-            self.stage = Stage::Draining(change);
-        }
-        match &self.stage {
-            Stage::Running => self.feed(self.taken + available, self.pipe.is_closed()),
-            Stage::Draining(change) => self.feed(change.after.max(self.taken), true),
-            Stage::Storing | Stage::Initialising(_) => {}
+        // Counted before the look for an order, so that no byte written after one gets past it.
+        let end = self.taken + self.pipe.available() as u64;
+        self.attend();
+        if std::mem::take(&mut self.answered) && self.online {
+            match &self.stage {
+                Stage::Running => self.feed(end, self.pipe.is_closed()),
+                Stage::Draining(order) => self.feed(order.after.max(self.taken), true),
+                _ => {}
+            }
+            self.advance_order();
         }
 
         let outputs = &mut outputs[self.shared.driver.family().channel_range(self.shared.n)];
@@ -144,9 +145,40 @@ impl Pump {
         }
     }
 
+    /// The work of each cycle that needs no terminal.
+    fn attend(&mut self) {
+        self.discard_stale();
+        let purge_to = self.shared.stream.purge_to.load(Ordering::Acquire);
+        if purge_to > self.taken - self.held as u64 {
+            let count = self.discard(purge_to);
+            self.shared.counters.purged_bytes.add(count);
+        }
+        self.take_orders();
+    }
+
+    /// Drops the stream up to `end`, with what waits for a burst. Returns how many bytes.
+    fn discard(&mut self, end: u64) -> usize {
+        let mut count = std::mem::take(&mut self.held);
+        if count > 0 {
+            self.init();
+        }
+        let mut bin = [0; 256];
+        loop {
+            let wanted = end.saturating_sub(self.taken).min(bin.len() as u64);
+            let read = self.pipe.read(&mut bin[..wanted as usize]);
+            if read == 0 {
+                self.publish_progress();
+                return count;
+            }
+            self.taken += read as u64;
+            count += read;
+        }
+    }
+
     /// Offers the stream up to `end`. With `flush`, no more is coming for now.
     fn feed(&mut self, end: u64, flush: bool) {
-        let flush_to = if flush { end } else { self.shared.flush_to.load(Ordering::Acquire) };
+        let stream = &self.shared.stream;
+        let flush_to = if flush { end } else { stream.flush_to.load(Ordering::Acquire) };
         let flushed = flush_to > self.taken - self.held as u64 && self.taken >= flush_to;
         let full = self.held >= self.shared.driver.family().send_fifo();
         if self.held > 0 && (flushed || full) {
@@ -165,6 +197,13 @@ impl Pump {
         }
     }
 
+    /// Begins an init with the stored settings, which empties both of the terminal's FIFOs.
+    fn init(&mut self) {
+        self.shared.counters.discarded_bytes.add(std::mem::take(&mut self.unread));
+        self.shared.silence.set(0);
+        self.handshake.init(&self.setup.settings);
+    }
+
     /// Acts on the terminal's `inputs`.
     pub fn handle_inputs(&mut self, now: Nanos, inputs: &[u8]) {
         let (family, n) = (self.shared.driver.family(), self.shared.n);
@@ -173,31 +212,47 @@ impl Pump {
         if self.tracer.as_mut().is_some_and(|tracer| !tracer.received(inputs)) {
             self.shared.counters.dropped_trace_steps.add(1);
         }
+        self.shared.mode_open.store(false, Ordering::Release);
+        if let Some(snapshot) = &mut self.snapshot {
+            return snapshot.take(inputs, levels);
+        }
+        if self.online {
+            // Before the time is noted, in case it was this thread that stood still.
+            self.discard_stale();
+            self.heard = Instant::now();
+        } else if !self.handshake.has_mark() {
+            // They may be those of a terminal that was reset, which has yet to be judged.
+            return;
+        }
+        (self.now, self.answered) = (now, true);
 
-        let room = self.pipe.room();
+        let room = if self.purge.is_some() { usize::MAX } else { self.pipe.room() };
         let events = self.handshake.handle_inputs(now, inputs, levels, room);
-        self.count(&events);
-        self.shared.counters.send_fifo.set(levels.send.into());
-        self.shared.counters.receive_fifo.set(levels.receive.into());
-        self.shared.status.store(self.handshake.status().bits(), Ordering::Release);
-        self.pipe.write(events.received);
-
         let offered = usize::from(inputs[1]);
-        self.unread = usize::from(levels.receive) + if offered > room { offered } else { 0 };
+        let refused = offered > room && !self.handshake.is_read_out();
+        self.unread = usize::from(levels.receive) + if refused { offered } else { 0 };
         if events.out_of_step {
-            self.held = 0;
+            self.count_reset(events.in_doubt);
         }
-        if self.handshake.is_drained() && self.shared.drained.get() < self.taken {
-            self.shared.drained.set(self.taken);
-            self.shared.flusher.wake();
+        if !self.handshake.is_drained() {
+            self.sending_at = now;
         }
-        if matches!(self.stage, Stage::Initialising(_)) && self.handshake.is_ready() {
-            self.finish_change();
-        }
+        // Before the bytes, so that whoever reads them does not see the silence that they ended.
+        self.publish(&events, levels);
+        let kept = self.purge_from(events.received);
+        self.delivered += self.pipe.write(kept) as u64;
+        self.publish_progress();
+        self.finish_order(events.burst_sent);
     }
 
-    fn count(&self, events: &Events<'_>) {
-        let counters = &self.shared.counters;
+    fn publish(&self, events: &Events<'_>, levels: Levels) {
+        let (shared, counters) = (&self.shared, &self.shared.counters);
+        shared.status.store(self.handshake.status().bits(), Ordering::Release);
+        shared.silence.set(self.handshake.silence().min(self.now.saturating_sub(self.sending_at)));
+        let has_levels = shared.driver.family().has_levels();
+        let send_fifo = if has_levels { levels.send.into() } else { self.handshake.send_level() };
+        counters.send_fifo.set(send_fifo as u64);
+        counters.receive_fifo.set(levels.receive.into());
         counters.sent_bytes.add(events.accepted);
         counters.received_bytes.add(events.received.len());
         for (counter, happened) in [
@@ -206,49 +261,24 @@ impl Pump {
             (&counters.overruns, events.errors.contains(Status::OVERRUN_ERROR)),
             (&counters.buffer_full_spells, events.buffer_full),
             (&counters.inits, events.initialised),
-            (&counters.resets, events.out_of_step),
             (&counters.bad_lengths, events.excess_length.is_some()),
         ] {
             counter.add(happened.into());
         }
-    }
-
-    /// Takes a change whose earlier bytes have all left. Answer with [`Pump::stored`].
-    pub fn take_change(&mut self) -> Option<Change> {
-        let drained = self.shared.drained.get();
-        match std::mem::replace(&mut self.stage, Stage::Storing) {
-            Stage::Draining(change) if drained >= change.after.max(self.taken) => Some(change),
-            stage => {
-                self.stage = stage;
-                None
-            }
+        if events.buffer_full || !events.errors.is_empty() {
+            shared.watcher.wake();
         }
     }
 
-    /// Begins the init, if the terminal took the new settings.
-    pub fn stored(&mut self, change: Change, outcome: Result<(), Error>) {
-        if outcome.is_err() {
-            // Any of the entries may have changed, so the next change writes them all.
-            self.setup.downloads.clear();
-            self.stage = Stage::Running;
-            let _ = change.done.send(outcome);
-            return;
-        }
-        self.shared.counters.discarded_bytes.add(self.unread);
-        self.handshake.init(&change.setup.settings);
-        self.setup = change.setup;
-        self.stage = Stage::Initialising(change.done);
-    }
-
-    fn finish_change(&mut self) {
-        // If a handle is reading the settings, the next cycle tries again.
-        let Ok(mut settings) = self.shared.settings.try_lock() else {
-            return;
-        };
-        *settings = self.setup.settings;
-        drop(settings);
-        if let Stage::Initialising(done) = std::mem::replace(&mut self.stage, Stage::Running) {
-            let _ = done.send(Ok(()));
+    /// Publishes how much of the stream has left the port, or never will.
+    fn publish_progress(&self) {
+        let stream = &self.shared.stream;
+        let in_uart = self.handshake.is_ready() && !self.handshake.is_drained();
+        let unsent = self.handshake.unsent() + usize::from(in_uart);
+        let gone = self.taken.saturating_sub(unsent as u64);
+        if gone > stream.gone.get() {
+            stream.gone.set(gone);
+            stream.flusher.wake();
         }
     }
 }
@@ -256,6 +286,7 @@ impl Pump {
 impl Drop for Pump {
     fn drop(&mut self) {
         self.shared.closed.store(true, Ordering::Release);
-        self.shared.flusher.wake();
+        self.shared.stream.flusher.wake();
+        self.shared.watcher.wake();
     }
 }

@@ -1,7 +1,6 @@
 //! Turns the counters into log lines on a thread of its own, since a log can block.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender};
 use std::time::{Duration, Instant};
 
@@ -110,6 +109,7 @@ fn report_channel(channel: &ChannelHandle, seen: &mut ChannelStats, repeat: bool
     let port = channel.name();
     if !repeat {
         (now.buffer_full_spells, now.bad_lengths) = (seen.buffer_full_spells, seen.bad_lengths);
+        now.expired_bytes = seen.expired_bytes;
     }
     for (rose, what) in [
         (
@@ -136,6 +136,15 @@ fn report_channel(channel: &ChannelHandle, seen: &mut ChannelStats, repeat: bool
             "port {port:?}: the terminal lost the handshake; bytes may be lost in both directions"
         );
     }
+    if now.doubtful_bytes > seen.doubtful_bytes {
+        error!(
+            "port {port:?}: {} bytes may not have left the terminal, and are not sent again",
+            now.doubtful_bytes - seen.doubtful_bytes
+        );
+    }
+    if now.busy_inits > seen.busy_inits {
+        warn!("port {port:?}: the settings changed while bytes were arriving; some may be lost");
+    }
     if now.discarded_bytes > seen.discarded_bytes {
         warn!(
             "port {port:?}: an init discarded {} received bytes",
@@ -148,6 +157,10 @@ fn report_channel(channel: &ChannelHandle, seen: &mut ChannelStats, repeat: bool
             "spells of a full receive buffer, which can lose bytes",
         ),
         (now.bad_lengths - seen.bad_lengths, "chunks cut because their length was impossible"),
+        (
+            now.expired_bytes - seen.expired_bytes,
+            "bytes discarded because an outage outlasted `discard_after`",
+        ),
     ];
     *seen = now;
     log(&troubles, format_args!("port {port:?}: "))
@@ -164,8 +177,9 @@ fn log(troubles: &[(u64, &str)], prefix: impl std::fmt::Display) -> bool {
 
 fn report_unsent(channel: &ChannelHandle) {
     let stats = channel.stats();
-    let held = if channel.settings().continuous { stats.send_fifo } else { 0 };
-    let unsent = channel.0.written.load(Ordering::Acquire).saturating_sub(stats.sent_bytes) + held;
+    // What an ordinary port holds still leaves, once it is out of Op.
+    let leaving = if channel.settings().continuous { 0 } else { stats.send_fifo + 1 };
+    let unsent = channel.unsent().saturating_sub(leaving);
     if unsent > 0 {
         warn!("port {:?}: the bus stopped with up to {unsent} bytes not sent", channel.name());
     }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use host_io::{Capture, Scheduling};
-use serial_engine::Settings;
+use serial_engine::{Family, Settings};
 
 /// How a terminal is found on the wire.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -36,6 +36,14 @@ pub struct ChannelRequest {
     pub channel: u8,
     /// Written to the terminal before the channel is initialised.
     pub settings: Settings,
+    /// Take the terminal's factory mode, whatever `settings` says. No other factory setting
+    /// differs between models.
+    pub factory_mode: bool,
+    /// The model that the terminal must be. With `None`, any that has the settings will do.
+    pub model: Option<&'static Family>,
+    /// Once an outage has lasted this long, all that waits to be sent is dropped, and so is what
+    /// is written until it ends. With `None`, bytes wait for as long as it takes.
+    pub discard_after: Option<Duration>,
     /// Record the handshake for [`ChannelHandle::take_trace`](crate::ChannelHandle::take_trace).
     pub trace: bool,
 }
@@ -48,7 +56,16 @@ impl ChannelRequest {
         channel: u8,
         settings: Settings,
     ) -> Self {
-        Self { name: name.into(), terminal, channel, settings, trace: false }
+        Self {
+            name: name.into(),
+            terminal,
+            channel,
+            settings,
+            factory_mode: false,
+            model: None,
+            discard_after: None,
+            trace: false,
+        }
     }
 
     /// The same request with tracing on.

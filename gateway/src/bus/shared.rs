@@ -8,7 +8,7 @@ use std::time::Duration;
 use arc_swap::ArcSwap;
 use atomic_waker::AtomicWaker;
 use host_io::LinkWaker;
-use serial_engine::Settings;
+use serial_engine::{Family, Settings};
 use tokio::sync::oneshot;
 
 use super::driver::{Download, Driver};
@@ -54,39 +54,85 @@ pub(super) struct ChannelShared {
     /// The channel's index on its terminal, from 0.
     pub n: usize,
     pub driver: LateDriver,
+    /// The model that the terminal must be.
+    pub model: Option<&'static Family>,
+    /// The mode is left to a terminal that has yet to be heard from.
+    pub mode_open: AtomicBool,
     pub fixed_cycle: Option<Duration>,
+    pub discard_after: Option<Duration>,
     pub counters: ChannelCounters,
     /// The last status byte.
     pub status: AtomicU8,
-    /// Places in the stream to the line: the end of what was written, of what a flush waits for,
-    /// and of what has left the port.
-    pub written: AtomicU64,
-    pub flush_to: AtomicU64,
-    pub drained: Counter,
-    pub flusher: AtomicWaker,
+    /// For how many nanoseconds the line is known to have been silent.
+    pub silence: Counter,
+    /// Woken when an error is counted.
+    pub watcher: AtomicWaker,
+    pub stream: Stream,
     pub closed: AtomicBool,
-    pub changes: SyncSender<Change>,
-    /// The settings in force. The bus thread writes them only when the lock is free.
-    pub settings: Mutex<Settings>,
+    pub orders: SyncSender<Order>,
+    /// Requests to drop what has been received. They do not queue behind orders.
+    pub purges: SyncSender<oneshot::Sender<()>>,
+    /// The settings in force.
+    pub settings: ArcSwap<Settings>,
     /// The reading end, which only handles lock.
     pub trace: Option<Mutex<Receiver<TraceStep>>>,
 }
 
+/// Places in a channel's two streams, in bytes from their starts.
+#[derive(Debug, Default)]
+pub(super) struct Stream {
+    /// To the line: the end of what was written, of what a flush waits for, of what is to be
+    /// purged, and of what has left the port or never will.
+    pub written: AtomicU64,
+    pub flush_to: AtomicU64,
+    pub purge_to: AtomicU64,
+    pub gone: Counter,
+    pub flusher: AtomicWaker,
+    /// From the line: the end of what the reader is to pass over.
+    pub skip_to: Counter,
+}
+
 /// Settings that a channel can take, with what they ask of the terminal and the cycle.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Setup {
     pub settings: Settings,
+    /// The mode is the factory's, of a model that may only be presumed.
+    pub mode_open: bool,
     pub downloads: Vec<Download>,
     pub cycle: Duration,
+}
+
+/// A job for the pump.
+#[derive(Debug)]
+pub(super) struct Order {
+    /// The place in the stream up to which bytes leave first.
+    pub after: u64,
+    pub job: Job,
+}
+
+#[derive(Debug)]
+pub(super) enum Job {
+    Change(Change),
+    Frame(Frame),
+    /// Clear the error flags if nothing can be lost, and say whether they are clear.
+    Clear(oneshot::Sender<bool>),
 }
 
 /// A request to initialise a channel again.
 #[derive(Debug)]
 pub(super) struct Change {
     pub setup: Setup,
-    /// The place in the stream up to which bytes leave under the old settings.
-    pub after: u64,
+    /// Even if the settings are unchanged.
+    pub always: bool,
     pub done: oneshot::Sender<Result<(), Error>>,
+}
+
+/// Bytes that leave together.
+#[derive(Debug)]
+pub(super) struct Frame {
+    pub bytes: Box<[u8]>,
+    /// Told whether they have left. The frame is withdrawn once nobody listens.
+    pub done: oneshot::Sender<bool>,
 }
 
 impl ChannelShared {
@@ -94,13 +140,22 @@ impl ChannelShared {
         self.setup_for(&*self.driver, settings)
     }
 
-    pub fn setup_for(&self, driver: &dyn Driver, settings: Settings) -> Result<Setup, Error> {
+    pub fn setup_for(&self, driver: &dyn Driver, mut settings: Settings) -> Result<Setup, Error> {
         let family = driver.family();
+        if let Some(model) = self.model.filter(|&model| model != family) {
+            let (wanted, found) = (model.name(), family.name());
+            return Err(Error::WrongModel { port: self.name.clone(), wanted, found });
+        }
+        let mode_open = self.mode_open.load(Ordering::Acquire);
+        if mode_open {
+            settings.line.mode = family.factory_settings().line.mode;
+        }
         super::driver::check_settings(&self.name, family, &settings)?;
         Ok(Setup {
             cycle: super::timing::port_cycle(&self.name, family, &settings.line, self.fixed_cycle)?,
             downloads: driver.downloads(self.n, &settings),
             settings,
+            mode_open,
         })
     }
 }

@@ -89,7 +89,7 @@ counters! {
         framing_errors,
         /// Times that the overrun flag rose: received bytes were lost.
         overruns,
-        /// Times that the terminal's receive FIFO became full.
+        /// Times that the terminal's receive FIFO became full. Each may have lost bytes.
         buffer_full_spells,
         /// Inits completed, the first included.
         inits,
@@ -99,9 +99,20 @@ counters! {
         bad_lengths,
         /// Received bytes known to have been in the terminal when an init emptied it.
         discarded_bytes,
-        /// Bytes now in the terminal's send FIFO.
+        /// Changes of settings made while bytes kept arriving. Each may have lost some.
+        busy_inits,
+        /// Bytes for the line that a terminal was known to hold when it was reset. They may not
+        /// have left, and are not sent again.
+        doubtful_bytes,
+        /// Bytes for the line that were dropped because an outage outlasted `discard_after`.
+        expired_bytes,
+        /// Bytes that a purge took from the send queue or the terminal's receive FIFO.
+        purged_bytes,
+        /// Frames that were given up after the terminal had been offered a part of them.
+        withdrawn_frames,
+        /// Bytes now in the terminal's send FIFO. An upper bound if it shows no fill levels.
         send_fifo,
-        /// Bytes now in the terminal's receive FIFO.
+        /// Bytes now in the terminal's receive FIFO. 0 if it shows no fill levels.
         receive_fifo,
         /// Trace steps dropped because nobody took the earlier ones.
         dropped_trace_steps,

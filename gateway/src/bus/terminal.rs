@@ -25,6 +25,8 @@ use super::transport::{PATIENCE, Transport};
 /// The pause between two looks at a terminal in trouble. While the terminal answers and still
 /// fails, it doubles up to the second value: each attempt may write to memory that wears.
 const RETRY: (Duration, Duration) = (Duration::from_millis(10), Duration::from_secs(60));
+/// How long a terminal has to accept an empty chunk, before its state is looked at again.
+const MARK_LIMIT: Duration = Duration::from_millis(500);
 
 pub(super) struct Terminal {
     /// The device that last served as this terminal.
@@ -272,7 +274,9 @@ impl Terminal {
         self.check_attached(station)?;
         let left = station.error(Fault::LeftOp { status, code });
         let state = match status.state().filter(|_| mapped) {
-            Some(State::Op) if !status.error() => return Ok(()),
+            Some(State::Op) if !status.error() && !self.any_pump(Pump::is_in_doubt) => {
+                return Ok(());
+            }
             Some(state @ (State::Op | State::SafeOp | State::PreOp)) => state,
             _ => {
                 self.exchange.running.set(false);
@@ -288,18 +292,34 @@ impl Terminal {
             self.exchange.running.set(false);
             station.acknowledge(State::PreOp).await?;
             station.enter(State::SafeOp).await?;
-        } else if status.error() {
+        } else if status.error() || state == State::Op {
             station.acknowledge(State::SafeOp).await?;
         }
         self.check_attached(station)?;
         self.exchange.running.set(true);
-        self.exchange_once(station).await?;
-        station.enter(State::Op).await
+        loop {
+            self.exchange_once(station).await?;
+            station.enter(State::Op).await?;
+            if !self.any_pump(Pump::is_in_doubt) {
+                return Ok(());
+            }
+            // Whether the marks survive leaving Op tells whether all else did.
+            let marked = || (!self.any_pump(Pump::is_marking)).then_some(());
+            let marked = station.transport.until(Instant::now() + MARK_LIMIT, marked).await;
+            self.check_attached(station)?;
+            marked.ok_or(station.error(Fault::Missing))?;
+            station.acknowledge(State::SafeOp).await?;
+        }
+    }
+
+    fn any_pump(&self, test: fn(&Pump) -> bool) -> bool {
+        self.pumps.borrow().iter().any(test)
     }
 
     /// Waits until the pumps have seen the terminal's toggles, and their answer has reached it.
     /// Outputs from before the outage are then no longer there to be acted on in Op.
     async fn exchange_once(&self, station: Station<'_>) -> Result<(), Error> {
+        self.pumps.borrow_mut().iter_mut().for_each(Pump::left_op);
         for newest in [&self.exchange.inputs, &self.exchange.outputs] {
             let sent = self.exchange.sent.get();
             // Its state is read all along, or a terminal that falls again would be waited for.
@@ -312,6 +332,7 @@ impl Terminal {
                     return Err(station.error(Fault::LeftOp { status, code }));
                 }
             }
+            Pump::judge(&mut self.pumps.borrow_mut());
         }
         Ok(())
     }

@@ -57,12 +57,16 @@ impl Channel {
     /// Stops the traffic and sets a mark. Take the terminal to Op, wait until it is no longer
     /// [`marking`](Self::is_marking), take it back to Safe-Op, and [`compare`](Self::compare) again.
     ///
-    /// Returns `false`, and does nothing, during an init, when there is nothing to lose.
-    pub fn mark(&mut self) -> bool {
+    /// During an init there is nothing to lose, and this does nothing.
+    pub fn mark(&mut self) {
         if self.is_ready() {
             self.mark = Mark::Setting;
         }
-        self.is_ready()
+    }
+
+    /// Whether the traffic is stopped for a mark.
+    pub fn has_mark(&self) -> bool {
+        self.mark != Mark::None
     }
 
     /// Whether the terminal has yet to show the mark.
