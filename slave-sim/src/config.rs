@@ -11,12 +11,13 @@ use std::path::{Path, PathBuf};
 use host_io::Endpoint;
 use host_io::config::{Endpoints, Error, File, Table, Value};
 
+use crate::devices::El60xx;
 pub use crate::state::StateError;
 pub use build::BuildError;
 pub use built_in::UnknownModel;
 
 const KEYS: &[&str] = &["state_dir", "device"];
-const DEVICE_KEYS: &[&str] = &["model", "alias", "count", "ch1", "ch2", "harsh"];
+const DEVICE_KEYS: &[&str] = &["model", "alias", "count", "ch1", "ch2", "harsh", "revision"];
 const CHANNEL_KEYS: [&str; 2] = ["ch1", "ch2"];
 
 const MAX_DEVICES: usize = 1024;
@@ -43,6 +44,8 @@ pub struct Device {
     pub channels: Vec<Connection>,
     /// Whether it drops what does not fit its send FIFO, and resets its channels on leaving Op.
     pub harsh: bool,
+    /// Whether it is revision 0 of an EL6001 or an EL6021.
+    pub revision_0: bool,
 }
 
 /// A built-in device.
@@ -53,6 +56,14 @@ pub enum Model {
     Rs02,
     /// A bus coupler, without process data.
     Coupler,
+    /// The Beckhoff EL6001.
+    El6001,
+    /// The Beckhoff EL6002.
+    El6002,
+    /// The Beckhoff EL6021.
+    El6021,
+    /// The Beckhoff EL6022.
+    El6022,
 }
 
 /// What a channel is wired to. It displays as a file gives it.
@@ -74,6 +85,7 @@ impl Default for Config {
             alias: 0,
             channels: vec![Connection::Loopback; Model::Rs02.channels()],
             harsh: false,
+            revision_0: false,
         };
         Self { devices: vec![terminal], state_dir: None }
     }
@@ -121,12 +133,18 @@ impl Device {
         let (present, absent) = CHANNEL_KEYS.split_at(model.channels());
         if let Some(value) = absent.iter().find_map(|key| table.get(key)) {
             let name = model.name();
-            return Err(value.error(format!("a {name} has no such channel; remove this line")));
+            return Err(value.error(format!("the {name} has no such channel; remove this line")));
         }
         let mut channels = Vec::new();
         for key in present {
             let connection = table.optional(key, |value| Connection::read(value, endpoints))?;
             channels.push(connection.unwrap_or(Connection::Loopback));
+        }
+        if channels == [Connection::Cross] {
+            let name = model.name();
+            return Err(table.require("ch1")?.error(format!(
+                "`cross` joins two channels, and the {name} has one; use \"loopback\" or an endpoint"
+            )));
         }
         if let [Connection::Cross, other] | [other, Connection::Cross] = &channels[..]
             && *other != Connection::Cross
@@ -145,7 +163,13 @@ impl Device {
             return Err(table.require("harsh")?.error(message));
         }
 
-        Ok(Self { model, alias: alias.unwrap_or(0), channels, harsh })
+        let revision = table.optional("revision", |value| match model {
+            Model::El6001 | Model::El6021 => value.integer_among(&[0, El60xx::REVISION]),
+            _ => Err(value.error("only the el6001 and el6021 have a choice; remove this line")),
+        })?;
+
+        let revision_0 = revision == Some(0);
+        Ok(Self { model, alias: alias.unwrap_or(0), channels, harsh, revision_0 })
     }
 
     /// How many of this device the entry asks for.
@@ -169,19 +193,25 @@ impl Device {
 }
 
 impl Model {
-    const ALL: [Self; 2] = [Self::Rs02, Self::Coupler];
+    const ALL: [Self; 6] =
+        [Self::Rs02, Self::Coupler, Self::El6001, Self::El6002, Self::El6021, Self::El6022];
 
     /// The model's name in a file.
     pub fn name(self) -> &'static str {
         match self {
             Self::Rs02 => "rs02",
             Self::Coupler => "coupler",
+            Self::El6001 => "el6001",
+            Self::El6002 => "el6002",
+            Self::El6021 => "el6021",
+            Self::El6022 => "el6022",
         }
     }
 
     fn channels(self) -> usize {
         match self {
-            Self::Rs02 => serial_engine::RS02.channels(),
+            Self::Rs02 | Self::El6002 | Self::El6022 => 2,
+            Self::El6001 | Self::El6021 => 1,
             Self::Coupler => 0,
         }
     }

@@ -52,6 +52,8 @@ pub enum Pattern {
     SlowFlash,
     /// 200 ms on, 200 off, 200 on, 1000 off.
     UnevenFlash,
+    /// 200 ms on, 1000 off.
+    SingleFlash,
 }
 
 impl Pattern {

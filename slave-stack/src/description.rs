@@ -66,6 +66,11 @@ pub struct Description {
     pub sdo_info: bool,
     /// When it serves FoE. Never by default.
     pub foe: Foe,
+    /// Whether its EEPROM asks for an FMMU for the mailbox's status. On by default.
+    pub mailbox_fmmu: bool,
+    /// Whether its EEPROM gives the size of the process data with each SyncManager, rather than
+    /// 0, which leaves a master to add up the PDOs. On by default.
+    pub sizes_in_sii: bool,
     process_data: [Option<ProcessData>; Self::MAX_SYNC_MANAGERS],
 }
 
@@ -82,6 +87,8 @@ impl Description {
             complete_access: true,
             sdo_info: true,
             foe: Foe::Never,
+            mailbox_fmmu: true,
+            sizes_in_sii: true,
             process_data: [None; Self::MAX_SYNC_MANAGERS],
         }
     }

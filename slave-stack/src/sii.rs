@@ -97,7 +97,7 @@ fn fmmus(description: &Description) -> Vec<FmmuUsage, 3> {
     let all = [
         (has(true), FmmuUsage::Outputs),
         (has(false), FmmuUsage::Inputs),
-        (description.mailboxes.is_some(), FmmuUsage::MailboxStatus),
+        (description.mailboxes.is_some() && description.mailbox_fmmu, FmmuUsage::MailboxStatus),
     ];
     all.into_iter().filter_map(|(used, usage)| used.then_some(usage)).collect()
 }
@@ -120,7 +120,9 @@ fn sync_managers(
         let kind =
             if data.is_outputs() { SyncManagerType::Outputs } else { SyncManagerType::Inputs };
         let size = pdo::size(dictionary, data.sync_manager) as u16;
-        all[usize::from(data.sync_manager)] = sm(data.start, size, data.control, kind);
+        let length = if description.sizes_in_sii { size } else { 0 };
+        all[usize::from(data.sync_manager)] =
+            SyncManager { length, ..sm(data.start, size, data.control, kind) };
     }
     let used = all.iter().rposition(|sm| sm.kind != SyncManagerType::Unused);
     let mut all = Vec::from_array::<{ Description::MAX_SYNC_MANAGERS }>(all);

@@ -1,11 +1,14 @@
 //! The terminal's end of a channel.
 
+mod flow;
 mod transmitter;
 
 use heapless::{Deque, Vec};
 
 use crate::image::{self, MAX_CHUNK, View};
 use crate::{Control, Family, Levels, LineError, Nanos, Settings, Status};
+pub use flow::Flow;
+use flow::{GO_BELOW, STOP_MARGIN, XOFF, XON};
 pub use transmitter::Character;
 use transmitter::Transmitter;
 
@@ -50,6 +53,8 @@ pub enum Reception {
     Error,
     /// It came during an init, and is dropped without a flag.
     Ignored,
+    /// It was an XON or XOFF that the channel obeys.
+    FlowControl,
 }
 
 /// One channel of a terminal: its FIFOs, its UART and its end of the handshake.
@@ -68,6 +73,13 @@ pub struct Channel {
     family: &'static Family,
     settings: Settings,
     when_full: WhenFull,
+    offer_size: usize,
+    flow: Flow,
+    cts: bool,
+    /// The far end has sent XOFF.
+    stopped: bool,
+    /// The far end should stop.
+    congested: bool,
     resets: u64,
     /// The master's last control byte. During an init, only Init request.
     control: Control,
@@ -89,6 +101,11 @@ impl Channel {
             family,
             settings: *stored,
             when_full: WhenFull::default(),
+            offer_size: family.chunk_size(),
+            flow: Flow::default(),
+            cts: true,
+            stopped: false,
+            congested: false,
             resets: 0,
             control: Control::empty(),
             latched: Status::empty(),
@@ -104,6 +121,7 @@ impl Channel {
     pub fn reset(&mut self, stored: &Settings) {
         *self = Self {
             when_full: self.when_full,
+            offer_size: self.offer_size,
             resets: self.resets + 1,
             ..Self::new(self.family, stored)
         };
@@ -112,6 +130,34 @@ impl Channel {
     /// Chooses what happens to a chunk that does not fit the send FIFO.
     pub fn set_when_full(&mut self, when_full: WhenFull) {
         self.when_full = when_full;
+    }
+
+    /// Offers at most `size` bytes at a time, for inputs that are shorter than the family's.
+    /// Returns whether that is a change.
+    pub fn set_offer_size(&mut self, size: usize) -> bool {
+        let size = size.clamp(1, self.family.chunk_size());
+        core::mem::replace(&mut self.offer_size, size) != size
+    }
+
+    /// Turns flow control on. Call it straight after each init or reset, which turn it off.
+    pub fn set_flow(&mut self, flow: Flow) {
+        self.flow = flow;
+    }
+
+    /// Whether RTS is on. Without [`Flow::rts_cts`] it always is.
+    pub fn rts(&self) -> bool {
+        !(self.flow.rts_cts && self.congested)
+    }
+
+    /// Whether the channel takes CTS to be on, as it does after each init or reset.
+    pub fn cts(&self) -> bool {
+        self.cts
+    }
+
+    /// CTS changes at `now`.
+    pub fn set_cts(&mut self, now: Nanos, on: bool) {
+        self.cts = on;
+        self.hold_or_go(now);
     }
 
     /// Acts on this channel's part of the outputs, and ends a [`freeze`](Self::freeze). `stored`
@@ -146,6 +192,7 @@ impl Channel {
             self.transmitter.release(now);
         }
         self.offer_chunk();
+        self.regulate(now);
         outcome
     }
 
@@ -170,13 +217,19 @@ impl Channel {
             return Reception::Ignored;
         }
         self.line_busy(at, at);
-        let (flag, reception) = match character {
+        let (flag, reception) = match character.map(|byte| self.settings.line.frame.mask(byte)) {
             Err(LineError::Parity) => (Status::PARITY_ERROR, Reception::Error),
             Err(LineError::Framing) => (Status::FRAMING_ERROR, Reception::Error),
+            Ok(byte @ (XON | XOFF)) if self.flow.obeys_xoff => {
+                self.stopped = byte == XOFF;
+                self.hold_or_go(at);
+                return Reception::FlowControl;
+            }
             Ok(_) if self.receive_fifo_full() => (Status::OVERRUN_ERROR, Reception::Overrun),
             Ok(byte) => {
-                self.received.extend([self.settings.line.frame.mask(byte)]);
+                self.received.extend([byte]);
                 self.offer_chunk();
+                self.regulate(at);
                 return Reception::Stored;
             }
         };
@@ -224,10 +277,11 @@ impl Channel {
     pub fn status(&self) -> Status {
         let burst_sent = self.settings.continuous
             && self.control.contains(Control::SEND_CONTINUOUS)
-            && self.sending().is_none();
+            && self.transmitter.is_done();
         let mut status = self.latched;
         status.set(Status::INIT_ACCEPTED, self.in_init() || burst_sent);
-        status.set(Status::BUFFER_FULL, self.receive_fifo_full());
+        let full_at = self.flow.buffer_full_at.map_or(self.family.receive_fifo(), usize::from);
+        status.set(Status::BUFFER_FULL, !self.in_init() && self.received.len() >= full_at);
         status
     }
 
@@ -254,6 +308,20 @@ impl Channel {
         self.received.len() >= self.family.receive_fifo()
     }
 
+    fn hold_or_go(&mut self, now: Nanos) {
+        self.transmitter.hold(now, self.stopped || self.flow.rts_cts && !self.cts);
+    }
+
+    /// Tells the far end to stop or to go on, as the receive FIFO demands.
+    fn regulate(&mut self, now: Nanos) {
+        let limit =
+            if self.congested { GO_BELOW } else { self.family.receive_fifo() - STOP_MARGIN };
+        let congested = self.received.len() >= limit;
+        if core::mem::replace(&mut self.congested, congested) != congested && self.flow.sends_xoff {
+            self.transmitter.send_urgent(now, if congested { XOFF } else { XON });
+        }
+    }
+
     fn take_chunk(&mut self, outputs: &View<'_>, outcome: &mut Outcome) {
         let room = self.family.send_fifo() - self.transmitter.level();
         let (fitting, excess) = outputs.data.split_at(room.min(outputs.data.len()));
@@ -272,7 +340,7 @@ impl Channel {
     }
 
     fn offer_chunk(&mut self) {
-        let chunk_size = self.family.chunk_size();
+        let chunk_size = self.offer_size;
         let gathering =
             self.settings.optimise && self.idle_at.is_some() && self.received.len() < chunk_size;
         if self.may_offer() && !gathering {

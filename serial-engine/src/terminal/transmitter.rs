@@ -22,6 +22,10 @@ pub(super) struct Transmitter {
     fifo: Deque<u8, MAX_FIFO>,
     /// How many of the FIFO's bytes may leave. The others wait for a burst.
     released: usize,
+    /// Flow control keeps the FIFO's bytes from starting.
+    held: bool,
+    /// XON or XOFF, which leaves next even while the others are held.
+    urgent: Option<u8>,
     sending: Option<Character>,
     /// Times count from the start of a run of back-to-back characters, so rounding cannot add up.
     run_start: Nanos,
@@ -30,7 +34,16 @@ pub(super) struct Transmitter {
 
 impl Transmitter {
     pub fn new(line: LineSettings) -> Self {
-        Self { line, fifo: Deque::new(), released: 0, sending: None, run_start: 0, run_length: 0 }
+        Self {
+            line,
+            fifo: Deque::new(),
+            released: 0,
+            held: false,
+            urgent: None,
+            sending: None,
+            run_start: 0,
+            run_length: 0,
+        }
     }
 
     pub fn level(&self) -> usize {
@@ -49,6 +62,26 @@ impl Transmitter {
     /// Lets all that the FIFO holds leave.
     pub fn release(&mut self, now: Nanos) {
         self.released = self.fifo.len();
+        self.start_run(now);
+    }
+
+    /// Whether all that was released has left the port.
+    pub fn is_done(&self) -> bool {
+        self.released == 0 && self.sending.is_none()
+    }
+
+    /// The character on the line is finished in any case.
+    pub fn hold(&mut self, now: Nanos, held: bool) {
+        self.held = held;
+        self.start_run(now);
+    }
+
+    pub fn send_urgent(&mut self, now: Nanos, byte: u8) {
+        self.urgent = Some(byte);
+        self.start_run(now);
+    }
+
+    fn start_run(&mut self, now: Nanos) {
         if self.sending.is_none() {
             (self.run_start, self.run_length) = (now, 0);
             self.start_next(now);
@@ -61,11 +94,13 @@ impl Transmitter {
         Some(sent)
     }
 
+    fn pop_released(&mut self) -> Option<u8> {
+        self.released = self.released.checked_sub(1).filter(|_| !self.held)?;
+        self.fifo.pop_front()
+    }
+
     fn start_next(&mut self, start: Nanos) {
-        if self.released > 0
-            && let Some(byte) = self.fifo.pop_front()
-        {
-            self.released -= 1;
+        if let Some(byte) = self.urgent.take().or_else(|| self.pop_released()) {
             self.run_length += 1;
             let end = self.run_start.saturating_add(self.line.character_times(self.run_length));
             self.sending = Some(Character { start, end, byte });

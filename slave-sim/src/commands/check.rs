@@ -33,19 +33,26 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
 }
 
 fn as_json((position, device): (usize, &Device)) -> serde_json::Value {
-    json!({
+    let mut json = json!({
         "position": position,
         "model": device.model.name(),
         "alias": (device.alias != 0).then_some(device.alias),
         "harsh": device.harsh,
         "channels": device.channels.iter().map(ToString::to_string).collect::<Vec<_>>(),
-    })
+    });
+    if device.revision_0 {
+        json["revision"] = 0.into();
+    }
+    json
 }
 
 fn as_text((position, device): (usize, &Device)) -> String {
     let mut text = format!("position {position}: {}", device.model.name());
     if device.alias != 0 {
         text += &format!(", alias {}", device.alias);
+    }
+    if device.revision_0 {
+        text += ", revision 0";
     }
     if device.harsh {
         text += ", harsh";

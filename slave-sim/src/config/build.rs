@@ -3,7 +3,7 @@
 use host_io::PortError;
 
 use super::{Config, Connection, Model};
-use crate::devices::{Coupler, Flash, Rs02};
+use crate::devices::{Coupler, El60xx, Flash, Rs02};
 use crate::line::Wiring;
 use crate::serve::{EndpointPeer, Server};
 use crate::state::{EepromStore, Kept, StateDir, StateError};
@@ -42,7 +42,7 @@ impl Config {
                     }
                 });
             }
-            let kept = state.as_ref().map(|state| state.device(position, device.model.name()));
+            let kept = state.as_ref().map(|state| state.device(position, device.name_in_state()));
             segment.push(device.build(wirings, kept.transpose()?)?)?;
         }
         Ok(segment)
@@ -50,15 +50,40 @@ impl Config {
 }
 
 impl super::Device {
+    /// Revision 0 has another EEPROM image, so it must not take over a later one's files.
+    fn name_in_state(&self) -> &'static str {
+        match self.model {
+            Model::El6001 if self.revision_0 => "el6001 revision 0",
+            Model::El6021 if self.revision_0 => "el6021 revision 0",
+            model => model.name(),
+        }
+    }
+
+    fn el60xx(
+        &self,
+        terminal: El60xx,
+        wirings: Vec<Wiring>,
+        flash: Flash,
+    ) -> Result<Device, StateError> {
+        let terminal = if self.revision_0 { terminal.revision_0() } else { terminal };
+        Ok(terminal.wire(wirings).harsh(self.harsh).flash(flash)?.into())
+    }
+
     fn build(&self, wirings: Vec<Wiring>, kept: Option<Kept>) -> Result<Device, StateError> {
-        let mut wirings = wirings.into_iter();
-        let mut next = || wirings.next().unwrap_or_default();
         let (eeprom, flash) = match kept {
             Some(kept) => (Some(kept.eeprom), Flash::restore(kept.settings, kept.firmware)?),
             None => (None, Flash::default()),
         };
         let device: Device = match self.model {
-            Model::Rs02 => Rs02::new().wire(next(), next()).harsh(self.harsh).flash(flash)?.into(),
+            Model::Rs02 => {
+                let mut wirings = wirings.into_iter();
+                let mut next = || wirings.next().unwrap_or_default();
+                Rs02::new().wire(next(), next()).harsh(self.harsh).flash(flash)?.into()
+            }
+            Model::El6001 => self.el60xx(El60xx::el6001(), wirings, flash)?,
+            Model::El6002 => self.el60xx(El60xx::el6002(), wirings, flash)?,
+            Model::El6021 => self.el60xx(El60xx::el6021(), wirings, flash)?,
+            Model::El6022 => self.el60xx(El60xx::el6022(), wirings, flash)?,
             Model::Coupler => Coupler::new().into(),
         };
         let mut device = device.alias(self.alias);

@@ -6,7 +6,7 @@ use host_io::config::fold;
 
 use super::Model;
 use crate::Device;
-use crate::devices::{Coupler, Rs02};
+use crate::devices::{Coupler, El60xx, Rs02};
 
 /// A name that is no built-in model's.
 #[derive(Debug, thiserror::Error)]
@@ -20,6 +20,10 @@ impl Model {
         match self {
             Self::Rs02 => Rs02::new().into(),
             Self::Coupler => Coupler::new().into(),
+            Self::El6001 => El60xx::el6001().into(),
+            Self::El6002 => El60xx::el6002().into(),
+            Self::El6021 => El60xx::el6021().into(),
+            Self::El6022 => El60xx::el6022().into(),
         }
     }
 
@@ -28,6 +32,7 @@ impl Model {
         match self {
             Self::Rs02 => "HCFA",
             Self::Coupler => "slave-sim",
+            Self::El6001 | Self::El6002 | Self::El6021 | Self::El6022 => "Beckhoff",
         }
     }
 }

@@ -1,10 +1,13 @@
 //! The devices that the simulator has built in.
 
 mod coupler;
+mod el60xx;
 mod flash;
 mod rs02;
+mod serial;
 mod sync;
 
 pub use coupler::Coupler;
+pub use el60xx::El60xx;
 pub(crate) use flash::Flash;
 pub use rs02::Rs02;

@@ -22,6 +22,7 @@ const OUTPUT_EVENT: u64 = 0x22;
 #[derive(Debug, Default)]
 struct Written {
     mode: Option<u64>,
+    cycle_time: Option<u64>,
     get_cycle_time: u64,
     sync0_cycle_time: u64,
 }
@@ -48,6 +49,10 @@ pub(super) struct SyncParameters {
 impl SyncParameters {
     pub(super) fn new(shortest_cycle: u32) -> Self {
         Self { shortest_cycle, written: Default::default(), measured: Measured::default() }
+    }
+
+    pub(super) fn power_cycle(&mut self) {
+        *self = Self::new(self.shortest_cycle);
     }
 
     pub(super) fn state_changed(&mut self, now: Nanos, state: State) {
@@ -86,6 +91,7 @@ impl SyncParameters {
         match subindex {
             MODE => written.mode,
             CYCLE_TIME if written.get_cycle_time == 1 => self.measured.cycle_time.map(u64::from),
+            CYCLE_TIME => written.cycle_time,
             EVENTS_MISSED => Some(self.measured.missed.into()),
             CYCLE_TOO_SMALL => Some(self.measured.too_small.into()),
             SYNC_ERROR => Some(self.measured.missed_in_last_cycle.into()),
@@ -107,6 +113,7 @@ impl SyncParameters {
         let written = &mut self.written[usize::from(index == INPUT_SYNC)];
         match subindex {
             MODE => written.mode = Some(value),
+            CYCLE_TIME => written.cycle_time = Some(value),
             GET_CYCLE_TIME => written.get_cycle_time = value,
             SYNC0_CYCLE_TIME => written.sync0_cycle_time = value,
             _ => {}

@@ -22,6 +22,9 @@ struct State {
     line: Option<LineSettings>,
     /// Given since the terminal last ran, so at a time that is not yet known.
     given: Vec<Result<u8, LineError>>,
+    /// Whether it has turned CTS off: as asked for, and as the line shows it.
+    busy_asked: bool,
+    busy: bool,
     pacer: Pacer,
     heard: Vec<(Nanos, u8)>,
     waker: Option<Waker>,
@@ -51,6 +54,12 @@ impl FarEnd {
     /// Sends one character that the channel will read as `error`.
     pub fn send_error(&self, error: LineError) {
         self.give([Err(error)]);
+    }
+
+    /// Turns the channel's CTS on or off, from when its terminal next runs. It starts on.
+    pub fn set_ready(&self, ready: bool) {
+        self.state().busy_asked = !ready;
+        self.give([]);
     }
 
     /// How many characters have not yet reached the channel.
@@ -104,16 +113,22 @@ impl Peer for FarEnd {
 
     fn deadline(&self) -> Option<Nanos> {
         let state = self.state();
-        state.pacer.deadline().or((!state.given.is_empty()).then_some(state.now))
+        let news = !state.given.is_empty() || state.busy != state.busy_asked;
+        state.pacer.deadline().or(news.then_some(state.now))
     }
 
     fn sending(&self) -> Option<Range<Nanos>> {
         self.state().pacer.sending()
     }
 
+    fn is_ready(&self) -> bool {
+        !self.state().busy
+    }
+
     fn exchange(&mut self, now: Nanos) {
         let state = &mut *self.state();
         state.now = now;
+        state.busy = state.busy_asked;
         state.pacer.extend(now, state.given.drain(..));
     }
 }

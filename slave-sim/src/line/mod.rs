@@ -72,6 +72,11 @@ pub trait Peer: Send {
         None
     }
 
+    /// Whether it holds the channel's CTS on. Only a channel with RTS/CTS switched on cares.
+    fn is_ready(&self) -> bool {
+        true
+    }
+
     /// The line has been brought up to `now`. This is the moment to exchange bytes with the world
     /// outside the simulation.
     fn exchange(&mut self, now: Nanos) {

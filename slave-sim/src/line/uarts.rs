@@ -28,6 +28,8 @@ struct Port {
     waveform: Option<Waveform>,
     /// The end of the last character that the channel sent.
     talked_until: Nanos,
+    /// Whether it hears its own bytes, beside what it is wired to.
+    echo: bool,
     warned_of_loopback: bool,
 }
 
@@ -46,6 +48,7 @@ impl Uarts {
                 sampler: Sampler::new(0, settings.line),
                 waveform: None,
                 talked_until: 0,
+                echo: false,
                 warned_of_loopback: false,
             };
             port.configure(0);
@@ -62,6 +65,11 @@ impl Uarts {
         &mut self.ports[n].channel
     }
 
+    /// Has channel `n` hear its own bytes, as on two wires with its receiver left on.
+    pub fn set_echo(&mut self, n: usize, echo: bool) {
+        self.ports[n].echo = echo;
+    }
+
     /// Runs the lines up to `now`. The result does not depend on how often this is called.
     pub fn advance(&mut self, now: Nanos) {
         for port in &mut self.ports {
@@ -69,24 +77,49 @@ impl Uarts {
                 port.configure(self.now);
             }
         }
+        self.carry_cts();
         // One character at a time, so that a peer's answer follows what it has heard.
         while self.now < now {
             let next =
                 self.deadlines().filter(|&deadline| deadline > self.now).fold(now, Nanos::min);
             self.step(next);
             self.now = next;
+            self.carry_cts();
         }
         for port in &mut self.ports {
             if let Wiring::Peer(peer) = &mut port.wiring {
                 peer.exchange(self.now);
             }
         }
+        self.carry_cts();
+    }
+
+    /// The level on channel `n`'s CTS wire.
+    fn cts(&self, n: usize) -> bool {
+        match &self.ports[n].wiring {
+            Wiring::Loopback => self.channel(n).rts(),
+            Wiring::Cross => self.ports.get(n ^ 1).is_some_and(|other| other.channel.rts()),
+            Wiring::Peer(peer) => peer.is_ready(),
+        }
+    }
+
+    fn cts_changed(&self, n: usize) -> bool {
+        self.cts(n) != self.channel(n).cts()
+    }
+
+    fn carry_cts(&mut self) {
+        for n in 0..self.ports.len() {
+            if self.cts_changed(n) {
+                let on = self.cts(n);
+                self.ports[n].channel.set_cts(self.now, on);
+            }
+        }
     }
 
     /// When [`advance`](Self::advance) next has work. It may be the time of the last call.
     pub fn deadline(&self) -> Option<Nanos> {
-        let reset = self.ports.iter().any(Port::was_reset);
-        self.deadlines().chain(reset.then_some(self.now)).min()
+        let due = (0..self.ports.len()).any(|n| self.ports[n].was_reset() || self.cts_changed(n));
+        self.deadlines().chain(due.then_some(self.now)).min()
     }
 
     fn deadlines(&self) -> impl Iterator<Item = Nanos> {
@@ -169,8 +202,11 @@ impl Port {
                 }
             }
         }
-        if let Some((at, _)) = sent {
+        if let Some((at, byte)) = sent {
             self.talked_until = at;
+            if self.echo && !matches!(self.wiring, Wiring::Loopback) {
+                self.channel.receive(at, Ok(byte));
+            }
         }
         self.channel.handle_timeout(until);
     }

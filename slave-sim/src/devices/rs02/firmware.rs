@@ -2,7 +2,6 @@
 
 use coe_od::{Abort, Table, Tabled, Value};
 use ecat_wire::al::State;
-use serial_engine::terminal::WhenFull;
 use serial_engine::{LineError, Nanos, RS02};
 use slave_stack::{Application, Description, Files};
 
@@ -14,71 +13,47 @@ use super::lamps;
 use super::settings::Stored;
 use crate::Model;
 use crate::devices::Flash;
+use crate::devices::serial::Serial;
 use crate::devices::sync::SyncParameters;
-use crate::line::{Uarts, Wiring};
-use crate::status::{self, Status};
+use crate::line::Wiring;
+use crate::status::Status;
 
 const CHANNELS: usize = RS02.channels();
 type ChannelImage = [u8; RS02.channel_len()];
 
 #[derive(Debug)]
 pub(super) struct Firmware {
-    /// What survives a power cycle.
-    flash: Flash,
-    /// The lines stay wired over a power cycle, and the channels are reset.
-    uarts: Uarts,
-    /// What a power cycle loses.
-    ram: Ram,
-    now: Nanos,
-    harsh: bool,
-    warned_of_length: bool,
-}
-
-#[derive(Debug)]
-struct Ram {
-    state: State,
+    serial: Serial,
     /// The flash's settings. Each change is written through.
     stored: Stored,
     /// Object 0x70n0. The handshake only ever reads the process data itself.
     outputs: [ChannelImage; CHANNELS],
-    sync: SyncParameters,
-}
-
-impl Ram {
-    fn boot(flash: &Flash) -> Self {
-        Self {
-            state: State::Init,
-            stored: flash.settings(Stored::parse).ok().flatten().unwrap_or_default(),
-            outputs: [[0; _]; _],
-            sync: SyncParameters::new(SHORTEST_CYCLE),
-        }
-    }
 }
 
 impl Firmware {
     pub(super) fn new(wirings: [Wiring; CHANNELS], flash: Flash) -> Self {
-        let ram = Ram::boot(&flash);
-        let uarts = Uarts::new(&RS02, (0..CHANNELS).map(|n| ram.stored.channel(n)), wirings);
-        Self { flash, uarts, ram, now: 0, harsh: false, warned_of_length: false }
+        let stored = flash.settings(Stored::parse).ok().flatten().unwrap_or_default();
+        let serial = Serial::new(&RS02, |n| stored.channel(n), wirings, flash, SHORTEST_CYCLE);
+        Self { serial, stored, outputs: [[0; _]; _] }
     }
 
     pub(super) fn harsh(mut self, harsh: bool) -> Self {
-        self.harsh = harsh;
+        self.serial.harsh = harsh;
         if harsh {
-            (0..CHANNELS).for_each(|n| self.uarts.channel_mut(n).set_when_full(WhenFull::Drop));
+            self.serial.drop_when_full();
         }
         self
     }
 
     fn reset_channels(&mut self) {
         for n in 0..CHANNELS {
-            self.uarts.channel_mut(n).reset(&self.ram.stored.channel(n));
+            self.serial.uarts.channel_mut(n).reset(&self.stored.channel(n));
         }
     }
 
     fn change_settings(&mut self, change: impl FnOnce(&mut Stored)) {
-        change(&mut self.ram.stored);
-        self.flash.set_settings(self.ram.stored.to_bytes());
+        change(&mut self.stored);
+        self.serial.flash.set_settings(self.stored.to_bytes());
     }
 
     fn channel_value(&self, index: u16, subindex: u8) -> Option<u16> {
@@ -87,13 +62,13 @@ impl Firmware {
         match object {
             INPUTS => {
                 let mut inputs: ChannelImage = [0; _];
-                self.uarts.channel(n).write_inputs(&mut inputs);
+                self.serial.uarts.channel(n).write_inputs(&mut inputs);
                 inputs.get(at).map(|&byte| byte.into())
             }
-            OUTPUTS => self.ram.outputs[n].get(at).map(|&byte| byte.into()),
-            SETTINGS => self.ram.stored.0[n].get(at).copied(),
+            OUTPUTS => self.outputs[n].get(at).map(|&byte| byte.into()),
+            SETTINGS => self.stored.0[n].get(at).copied(),
             LEVELS => {
-                let levels = self.uarts.channel(n).levels();
+                let levels = self.serial.uarts.channel(n).levels();
                 [levels.send, levels.receive].get(at).copied()
             }
             _ => None,
@@ -111,7 +86,7 @@ impl Tabled for Firmware {
 
     fn get(&self, index: u16, subindex: u8) -> Option<Value<'_>> {
         match index {
-            OUTPUT_SYNC | INPUT_SYNC => self.ram.sync.get(index, subindex),
+            OUTPUT_SYNC | INPUT_SYNC => self.serial.sync.get(index, subindex),
             _ => self.channel_value(index, subindex).map(u64::from),
         }
         .map(Value::Number)
@@ -130,8 +105,8 @@ impl Tabled for Firmware {
             (RESTORE_DEFAULTS, _) if number == 1 => {
                 self.change_settings(|s| *s = Stored::default())
             }
-            (OUTPUT_SYNC | INPUT_SYNC, _) => self.ram.sync.set(index, subindex, number),
-            (_, Some((OUTPUTS, n))) => self.ram.outputs[n][at] = number as u8,
+            (OUTPUT_SYNC | INPUT_SYNC, _) => self.serial.sync.set(index, subindex, number),
+            (_, Some((OUTPUTS, n))) => self.outputs[n][at] = number as u8,
             (_, Some((SETTINGS, n))) => self.change_settings(|s| s.0[n][at] = number as u16),
             _ => {}
         }
@@ -140,53 +115,39 @@ impl Tabled for Firmware {
 
 impl Application for Firmware {
     fn state_changed(&mut self, state: State) {
-        self.ram.state = state;
-        self.ram.sync.state_changed(self.now, state);
+        self.serial.state_changed(state);
         if state == State::Init {
-            self.ram.outputs = [[0; _]; _];
-            self.flash.stop_waiting();
+            self.outputs = [[0; _]; _];
             self.reset_channels();
         }
     }
 
     fn files(&mut self) -> Option<&mut dyn Files> {
-        Some(&mut self.flash)
+        Some(&mut self.serial.flash)
     }
 
     fn is_busy(&self) -> bool {
-        self.flash.is_busy()
+        self.serial.flash.is_busy()
     }
 
     fn apply_outputs(&mut self, _sync_manager: u8, outputs: &[u8]) {
-        self.ram.sync.output_event(self.now);
-        for (n, image) in self.ram.outputs.iter_mut().enumerate() {
+        self.serial.output_event();
+        for (n, image) in self.outputs.iter_mut().enumerate() {
             image.copy_from_slice(&outputs[RS02.channel_range(n)]);
-            let stored = self.ram.stored.channel(n);
-            let outcome = self.uarts.channel_mut(n).handle_outputs(self.now, image, &stored);
-            if let Some(length) = outcome.excess_length
-                && !std::mem::replace(&mut self.warned_of_length, true)
-            {
-                tracing::warn!(
-                    "the master gave channel {} a Send Length of {length}; the most is {}, and \
-                     that many bytes were sent",
-                    n + 1,
-                    RS02.chunk_size()
-                );
-            }
+            self.serial.handle_outputs(n, image, &self.stored.channel(n));
         }
     }
 
-    /// Zeroed outputs would look like a toggle, so the handshake stands still instead.
     fn stop_outputs(&mut self, _sync_manager: u8) {
-        (0..CHANNELS).for_each(|n| self.uarts.channel_mut(n).freeze());
-        if self.harsh {
+        self.serial.freeze();
+        if self.serial.harsh {
             self.reset_channels();
         }
     }
 
     fn sample_inputs(&mut self, _sync_manager: u8, inputs: &mut [u8]) {
         for n in 0..CHANNELS {
-            let channel = self.uarts.channel(n);
+            let channel = self.serial.uarts.channel(n);
             channel.write_inputs(&mut inputs[RS02.channel_range(n)]);
             inputs[RS02.levels_range(n)].copy_from_slice(&channel.levels().to_le_bytes());
         }
@@ -199,37 +160,32 @@ impl Model for Firmware {
     }
 
     fn advance(&mut self, now: Nanos) {
-        self.now = now;
-        self.uarts.advance(now);
-        self.flash.advance();
+        self.serial.advance(now);
     }
 
     fn deadline(&self) -> Option<Nanos> {
-        self.uarts.deadline().into_iter().chain(self.flash.deadline(self.now)).min()
+        self.serial.deadline()
     }
 
     fn outputs_overwritten(&mut self, count: u32) {
-        self.ram.sync.outputs_overwritten(count);
+        self.serial.sync.outputs_overwritten(count);
     }
 
     fn power_cycle(&mut self) -> bool {
-        self.flash.power_cycle();
-        self.ram = Ram::boot(&self.flash);
-        self.reset_channels();
+        self.serial.power_cycle();
+        self.state_changed(State::Init);
         true
     }
 
     fn line_error(&mut self, n: usize, error: LineError) -> bool {
-        (n < CHANNELS).then(|| self.uarts.channel_mut(n).receive(self.now, Err(error))).is_some()
+        self.serial.line_error(n, error)
     }
 
     fn report(&self, now: Nanos, status: &mut Status) {
-        status.firmware = self.flash.firmware();
-        status.lamps.extend(lamps::of_terminal(self.ram.state, status.link));
+        self.serial.report(status);
+        status.lamps.extend(lamps::of_terminal(self.serial.state, status.link));
         for n in 0..CHANNELS {
-            let channel = self.uarts.channel(n);
-            status.lamps.extend(lamps::of_channel(n + 1, channel, now));
-            status.channels.push(status::Channel::of(channel));
+            status.lamps.extend(lamps::of_channel(n + 1, self.serial.uarts.channel(n), now));
         }
     }
 }
@@ -239,6 +195,7 @@ mod tests {
     use coe_od::pdo;
 
     use super::*;
+    use crate::status;
 
     /// The lamps that are not off.
     fn lit(firmware: &mut Firmware, now: Nanos, link: bool) -> String {

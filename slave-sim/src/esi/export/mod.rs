@@ -6,7 +6,7 @@ mod xml;
 
 use std::ops::Range;
 
-use coe_od::{Access, Dictionary, pdo};
+use coe_od::{Access, Dictionary, Value, pdo};
 use ecat_wire::sii::{
     CategoryType, CoeDetails, FmmuUsage, General, Image, Mailboxes, Pdo, PdoEntry, Protocols,
     SyncManager, SyncManagerType, word,
@@ -132,7 +132,19 @@ impl Pdos<'_> {
             .optional("Sm", pdo.sync_manager)
             .field("Index", hex(pdo.index))
             .field("Name", object.map_or_else(|| string(self.sii, pdo.name), |o| o.name.into()))
+            .children(self.excluded(pdo.index).map(|index| Element::text("Exclude", hex(index))))
             .children(entries.map(|entry| self.entry(entry)))
+    }
+
+    /// The PDOs that cannot be assigned beside `pdo`: sub-index 6 of its parameter object.
+    fn excluded(self, pdo: u16) -> impl Iterator<Item = u16> {
+        let index = pdo.wrapping_sub(0x200);
+        let dictionary = self.dictionary.filter(|dictionary| dictionary.entry(index, 6).is_some());
+        let list = match dictionary.map(|dictionary| dictionary.load(index, 6)) {
+            Some(Ok(Value::Bytes(list))) => list,
+            _ => &[],
+        };
+        list.as_chunks().0.iter().map(|&index| u16::from_le_bytes(index))
     }
 
     fn entry(self, mapped: PdoEntry) -> Element {
