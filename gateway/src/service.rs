@@ -136,8 +136,10 @@ impl Service {
         let mut served = Vec::new();
         for (port, channel) in open.into_iter().zip(channels) {
             let (config, endpoint) = (port.config.clone(), port.handle());
-            served.push(Served { config, channel: channel.handle(), endpoint });
+            let handle = channel.handle();
             bridges.add(port, channel);
+            let modbus = bridges.modbus_stats(served.len());
+            served.push(Served { config, channel: handle, endpoint, modbus });
         }
         let status = Sources::new(interface, bus.monitor(), served);
         let drain_timeout = Operating::default().drain_timeout;

@@ -3,7 +3,7 @@
 use host_io::PortStats;
 use serial_engine::Family;
 
-use crate::{BusStats, ChannelStats};
+use crate::{BusStats, ChannelStats, ModbusStats};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -74,6 +74,19 @@ pub(super) const ENDPOINT: Table<PortStats> = table! {
     Trouble overruns as host_overruns: "Times that a serial: endpoint lost characters",
 };
 
+pub(super) const MODBUS: Table<ModbusStats> = table! {
+    Count requests as modbus_requests: "Requests from clients",
+    Count replies as modbus_replies: "Replies from devices that answered a request, exceptions included",
+    Count broadcasts as modbus_broadcasts: "Broadcasts that left",
+    Trouble timeouts as modbus_timeouts: "Attempts that got no valid reply in time",
+    Count retries as modbus_retries: "Attempts after a request's first",
+    Trouble late_replies as modbus_late_replies: "Runs of bytes that came while no reply was awaited",
+    Trouble bad_replies as modbus_bad_replies: "Frames that were damaged, or did not fit the request",
+    Count echoes as modbus_echoes: "Requests that the line returned",
+    Trouble abandoned as modbus_abandoned: "Requests dropped because their client had gone",
+    Level queued as modbus_queued: "Requests that wait for the line",
+};
+
 pub(super) const FAMILY: Table<Family> = &[
     (level("send_fifo_size_bytes", "What the send FIFO holds"), |family| family.send_fifo() as u64),
     (level("receive_fifo_size_bytes", "What the receive FIFO holds"), |family| {
@@ -90,7 +103,7 @@ pub(super) fn of_bus() -> impl Iterator<Item = &'static Figure> {
 }
 
 pub(super) fn of_ports() -> impl Iterator<Item = &'static Figure> {
-    figures(CHANNEL).chain(figures(FAMILY)).chain(figures(ENDPOINT))
+    figures(CHANNEL).chain(figures(FAMILY)).chain(figures(ENDPOINT)).chain(figures(MODBUS))
 }
 
 fn figures<T>(table: Table<T>) -> impl Iterator<Item = &'static Figure> {
@@ -137,6 +150,7 @@ mod tests {
     fn every_counter_is_shown() {
         covers(BUS, &[]);
         covers(CHANNEL, &["dropped_trace_steps"]);
+        covers(MODBUS, &["exceptions", "clients"]);
         covers(ENDPOINT, &["connected"]);
     }
 

@@ -69,6 +69,12 @@ fn write_ports(text: &mut Text, ports: &[Port]) {
         text.figure("port", figure);
         text.each_port(ports, |port| port.counters.get(figure));
     }
+    text.begin("port_modbus_exceptions_total", "counter", "Exceptions given to clients");
+    for port in ports {
+        for (code, count) in port.modbus_exceptions.iter().flatten() {
+            text.sample(&[("port", &port.name), ("code", code)], count);
+        }
+    }
 }
 
 /// Samples belong to the metric that was begun last.

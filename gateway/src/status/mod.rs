@@ -12,11 +12,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Instant, SystemTime};
 
 use serde_json::{Value, json};
+use tokio::sync::watch;
 
 pub use http::HttpError;
 pub(crate) use http::Server;
 
-use crate::{ChannelHandle, Monitor, config};
+use crate::{ChannelHandle, ModbusStats, Monitor, config};
 use figures::{Figure, Kind};
 use http::Document;
 use snapshot::Snapshot;
@@ -29,6 +30,7 @@ pub(crate) struct Served {
     pub config: config::Port,
     pub channel: ChannelHandle,
     pub endpoint: host_io::PortHandle,
+    pub modbus: Option<watch::Receiver<ModbusStats>>,
 }
 
 /// Where the figures come from.

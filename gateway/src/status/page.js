@@ -168,6 +168,9 @@ function showPort(card, port, samples, now, legend) {
 
   const troubles = Object.entries(port.counters).filter(([key, value]) => value && legend[key].trouble);
   const chips = troubles.map(([key, value]) => ["warn", `${words(key)}: ${count(value)}`, legend[key].help]);
+  for (const [code, value] of Object.entries(port.modbus_exceptions ?? {})) {
+    chips.push(["warn", `exception ${code}: ${count(value)}`, "Modbus exceptions given to clients"]);
+  }
   if (!chips.length) chips.push(["good", "No errors", ""]);
   list(field(card, "errors"), chips, () => document.createElement("span"), (chip, [tone, text, help]) => {
     badge(chip, tone, text);

@@ -1,5 +1,6 @@
 //! The gateway at one moment. Its fields are those of `/status.json`.
 
+use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::time::Duration;
 
@@ -130,6 +131,8 @@ pub(super) struct Port {
     pub clients: Vec<Client>,
     pub latched: Vec<&'static str>,
     pub counters: Readings,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub modbus_exceptions: Option<BTreeMap<String, u64>>,
 }
 
 #[derive(Debug, Serialize)]
@@ -148,7 +151,7 @@ pub(super) struct Client {
 }
 
 impl Port {
-    pub fn new(Served { config, channel, endpoint, .. }: &Served) -> Self {
+    pub fn new(Served { config, channel, endpoint, modbus }: &Served) -> Self {
         let (state, settings, stats) = (channel.state(), channel.settings(), endpoint.stats());
         let (position, alias) = match config.terminal {
             Address::Position(position) => (Some(position), None),
@@ -159,6 +162,17 @@ impl Port {
             seconds: client.since.elapsed().unwrap_or_default().as_secs(),
         };
         let latched = FLAGS.into_iter().filter(|(flag, _)| channel.status().contains(*flag));
+        let mut counters = Readings::default()
+            .with(figures::CHANNEL, &channel.stats())
+            .with(figures::FAMILY, channel.family())
+            .with(figures::ENDPOINT, &stats);
+        let mut modbus_exceptions = None;
+        if let Some(modbus) = modbus {
+            let modbus = modbus.borrow();
+            counters = counters.with(figures::MODBUS, &modbus);
+            let by_code = modbus.exceptions.iter().map(|(code, n)| (format!("0x{code:02X}"), *n));
+            modbus_exceptions = Some(by_code.collect());
+        }
         Self {
             name: config.name.clone(),
             position,
@@ -178,10 +192,8 @@ impl Port {
             connected: stats.connected,
             clients: endpoint.clients().into_iter().map(client).collect(),
             latched: latched.map(|(_, name)| name).collect(),
-            counters: Readings::default()
-                .with(figures::CHANNEL, &channel.stats())
-                .with(figures::FAMILY, channel.family())
-                .with(figures::ENDPOINT, &stats),
+            counters,
+            modbus_exceptions,
         }
     }
 }

@@ -6,9 +6,11 @@ mod demo;
 mod heater;
 mod mistakes;
 mod modbus;
+mod operating;
 mod recovery;
 mod serial;
 mod soem;
+mod status;
 mod wire;
 
 /// A `[[port]]` for an RS-232 channel of the first terminal, at 115200 baud.
