@@ -1,20 +1,18 @@
 //! Carries out the master's actions on a channel, and tells it what the channel does.
 
 use std::io;
-use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::{BoxFuture, OptionFuture};
-use serial_engine::Status;
-use tokio::io::{AsyncReadExt, AsyncWriteExt, ReadHalf, WriteHalf};
-use tokio::sync::Mutex;
+use tokio::io::AsyncReadExt;
 use tokio::time::Instant;
 
 use super::master::{Master, Sent};
 use crate::{Channel, ChannelHandle};
 
-const LATCHED: Status =
-    Status::PARITY_ERROR.union(Status::FRAMING_ERROR).union(Status::OVERRUN_ERROR);
+/// A channel clears its flags only after a longer silence than a frame gap.
+const QUIET_CHARACTERS: u64 = 5;
+const QUIET_PATIENCE: Duration = Duration::from_millis(20);
 
 enum Outcome {
     Sent(Sent),
@@ -22,43 +20,46 @@ enum Outcome {
 }
 
 pub(super) struct Line {
-    reader: ReadHalf<Channel>,
-    writer: Arc<Mutex<WriteHalf<Channel>>>,
+    channel: Channel,
     handle: ChannelHandle,
     work: Option<BoxFuture<'static, Outcome>>,
 }
 
 impl Line {
     pub fn new(channel: Channel) -> Self {
-        let handle = channel.handle();
-        let (reader, writer) = tokio::io::split(channel);
-        Self { reader, writer: Arc::new(Mutex::new(writer)), handle, work: None }
+        Self { handle: channel.handle(), channel, work: None }
     }
 
     pub fn report(&self, now: Duration, master: &mut Master) {
-        let online = self.handle.state().is_online();
+        let online = self.handle.is_online();
         master.handle_online(now, online);
-        master.handle_errors_latched(self.handle.status().intersects(LATCHED));
+        master.handle_errors_latched(self.handle.hides_errors());
         if online && self.handle.stats().receive_fifo > 0 {
             master.handle_bytes(now, b"");
         }
     }
 
     pub fn send(&mut self, frame: Vec<u8>) {
-        let writer = Arc::clone(&self.writer);
+        let handle = self.handle.clone();
         self.work = Some(Box::pin(async move {
-            let mut writer = writer.lock().await;
-            let left = writer.write_all(&frame).await.is_ok() && writer.flush().await.is_ok();
+            let left = handle.send_frame(&frame).await.is_ok();
             Outcome::Sent(if left { Sent::Left } else { Sent::Unknown })
         }));
     }
 
-    pub fn withdraw(&mut self) {}
+    /// Dropping the frame's future is what withdraws it.
+    pub fn withdraw(&mut self) {
+        self.work = Some(Box::pin(async { Outcome::Sent(Sent::Unknown) }));
+    }
 
+    /// If the line does not fall silent, the flags stay, and the master asks again later.
     pub fn clear_errors(&mut self) {
         let handle = self.handle.clone();
         self.work = Some(Box::pin(async move {
-            let _ = handle.reinitialise(handle.settings()).await;
+            let quiet =
+                Duration::from_nanos(handle.settings().line.character_times(QUIET_CHARACTERS));
+            let _ = tokio::time::timeout(quiet + QUIET_PATIENCE, handle.silent_for(quiet)).await;
+            handle.clear_errors().await;
             Outcome::Cleared
         }));
     }
@@ -75,7 +76,7 @@ impl Line {
                     Outcome::Cleared => master.handle_cleared(start.elapsed()),
                 }
             }
-            count = self.reader.read(&mut buffer) => match count? {
+            count = self.channel.read(&mut buffer) => match count? {
                 0 => return Ok(false),
                 count => master.handle_bytes(start.elapsed(), &buffer[..count]),
             },

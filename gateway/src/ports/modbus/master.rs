@@ -26,7 +26,7 @@ const CLEAR_INTERVAL: Duration = Duration::from_secs(1);
 pub(super) enum Action {
     /// Send these bytes without a gap, and report with [`Master::handle_sent`].
     Send(Vec<u8>),
-    /// Stop that frame if it has not begun to leave. It is still reported.
+    /// Stop that frame. It is still reported.
     Withdraw,
     /// Clear the error flags, and report with [`Master::handle_cleared`].
     ClearErrors,
@@ -38,9 +38,7 @@ pub(super) enum Action {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Sent {
     Left,
-    /// No byte of it reached the line, and none will.
-    Withdrawn,
-    /// Any part of it may have reached the line.
+    /// Any part of it may have reached the line, but no more will.
     Unknown,
 }
 
@@ -206,12 +204,6 @@ impl Master {
         };
         self.silent_at = now + self.gap;
         match sent {
-            Sent::Withdrawn => {
-                if let Some(job) = self.current.take() {
-                    let job = Job { attempts: job.attempts - 1, ..job };
-                    self.refuse(job, Exception::GATEWAY_PATH_UNAVAILABLE);
-                }
-            }
             Sent::Unknown => {
                 self.abandon_reply(now);
                 self.fail_current();

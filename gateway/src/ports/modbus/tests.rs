@@ -256,7 +256,7 @@ fn a_frame_that_does_not_leave_is_withdrawn_and_the_queue_expires() {
     assert_eq!(rig.next(), Some(Action::Withdraw));
     assert_eq!(rig.next(), done(1, &[1, 0x86, 0x0B]));
     assert_eq!(rig.next(), done(2, &[1, 0x86, 6]));
-    rig.master.handle_sent(rig.now, Sent::Withdrawn);
+    rig.master.handle_sent(rig.now, Sent::Unknown);
     assert_eq!(rig.next(), None);
 }
 
