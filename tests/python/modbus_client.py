@@ -1,6 +1,7 @@
 """Drives modbus_device.py with pymodbus: over Modbus TCP, or as RTU on a pty or a socket:// URL."""
 
 import socket
+import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -49,6 +50,25 @@ def gateway(target: str) -> None:
         )
 
 
-longest_frames(sys.argv[1])
-if sys.argv[1].isdigit():
-    gateway(sys.argv[1])
+def outage(target: str, simulator: str) -> None:
+    """No write that was refused while the cable was out is carried out after it is back."""
+
+    def control(*words: str) -> None:
+        subprocess.run([simulator, "ctl", "--control", "control", *words], check=True)
+
+    with connect(target) as client:
+        control("unplug", "0")
+        while (code := client.write_register(30, 1).exception_code) != 0x0A:
+            assert code == 0x0B
+        control("plug", "0")
+        while (reply := client.read_holding_registers(30)).isError():
+            assert reply.exception_code in (0x0A, 0x0B)
+        assert reply.registers == [1030]
+
+
+if len(sys.argv) > 2:
+    outage(*sys.argv[1:])
+else:
+    longest_frames(sys.argv[1])
+    if sys.argv[1].isdigit():
+        gateway(sys.argv[1])

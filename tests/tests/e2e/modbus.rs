@@ -1,12 +1,14 @@
 //! mbpoll and pymodbus reach a pymodbus server on the simulator's line.
 
-use tests::{Process, Sandbox};
+use tests::{Process, SEGMENT_SIDE, Sandbox, binary};
 
 use crate::{port, rs02};
 
 /// Starts everything, with the line at 8E1 and `keys` added to the gateway's port.
 fn start(sandbox: &Sandbox, framing: &str, endpoint: &str, keys: &str) -> [Process; 3] {
-    let simulator = sandbox.run_simulator(&rs02("pty:device", "loopback")).ready();
+    sandbox.write("segment.toml", rs02("pty:device", "loopback"));
+    let words = format!("run --interface {SEGMENT_SIDE} --config segment.toml --control control");
+    let simulator = sandbox.simulator(words.split(' ')).ready();
     let device = sandbox.python("modbus_device.py", ["./device", framing]).ready();
     let config = format!("{}frame = \"8E1\"\n{keys}", port(1, endpoint));
     [sandbox.run_gateway(&config).ready(), device, simulator]
@@ -60,4 +62,13 @@ fn rtu_masters_ask_a_pty_for_8n1_while_the_line_runs_8e1() {
     let _running = start(&sandbox, "rtu", "pty:ttyMeters", "");
     sandbox.python("modbus_client.py", ["./ttyMeters"]).succeeds();
     mbpoll(&sandbox, "-m rtu -b 115200 -P none", "./ttyMeters");
+}
+
+#[test]
+#[ignore = "needs a network namespace and pymodbus"]
+fn a_write_that_failed_in_an_outage_never_reaches_the_device() {
+    let sandbox = Sandbox::new();
+    let _running = start(&sandbox, "rtu", "listen:5020", "protocol = \"modbus-rtu\"\n");
+    let simulator = binary("slave-sim");
+    sandbox.python("modbus_client.py", ["5020", simulator.to_str().unwrap()]).succeeds();
 }

@@ -62,6 +62,7 @@ pub(super) struct Master {
     current: Option<Job>,
     actions: VecDeque<Action>,
     online: bool,
+    stopping: bool,
     echoes: bool,
     errors_latched: bool,
     clear_from: Duration,
@@ -87,6 +88,7 @@ impl Master {
             current: None,
             actions: VecDeque::new(),
             online: true,
+            stopping: false,
             echoes: config.echo,
             errors_latched: false,
             clear_from: Duration::ZERO,
@@ -107,7 +109,7 @@ impl Master {
         let (unit, pdu) = (request.frame.unit, &request.frame.pdu);
         let refusal = if !(1..0x80).contains(&pdu.function()) {
             Some(Exception::ILLEGAL_FUNCTION)
-        } else if !self.online || (unit == BROADCAST && pdu.is_read_only()) {
+        } else if !self.online || self.stopping || (unit == BROADCAST && pdu.is_read_only()) {
             Some(Exception::GATEWAY_PATH_UNAVAILABLE)
         } else {
             self.queue.is_full_for(client).then_some(Exception::SERVER_DEVICE_BUSY)
@@ -169,9 +171,18 @@ impl Master {
             State::Idle | State::Clearing => {}
         }
         self.fail_current();
-        for job in self.queue.remove(|_| true) {
-            self.refuse(job, Exception::GATEWAY_PATH_UNAVAILABLE);
-        }
+        self.refuse_queue();
+    }
+
+    /// The gateway stops. Only the request on the line goes on.
+    pub fn handle_stop(&mut self) {
+        self.stopping = true;
+        self.current.iter_mut().for_each(|job| job.retries = 0);
+        self.refuse_queue();
+    }
+
+    pub fn has_stopped(&self) -> bool {
+        self.stopping && self.current.is_none()
     }
 
     pub fn handle_errors_latched(&mut self, latched: bool) {
@@ -323,6 +334,12 @@ impl Master {
 
     fn hold(&mut self, until: Duration) {
         self.held_until = self.held_until.max(until);
+    }
+
+    fn refuse_queue(&mut self) {
+        for job in self.queue.remove(|_| true) {
+            self.refuse(job, Exception::GATEWAY_PATH_UNAVAILABLE);
+        }
     }
 
     fn fail_current(&mut self) {

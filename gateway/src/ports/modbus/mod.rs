@@ -13,7 +13,8 @@ use std::collections::HashMap;
 use std::io;
 use std::time::Duration;
 
-use host_io::{Caller, Listener};
+use futures_util::future::OptionFuture;
+use host_io::{Caller, Intake, Listener};
 use modbus_wire::tcp::Adu;
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
@@ -46,6 +47,9 @@ pub(super) async fn serve(
     let mut line = Line::new(channel);
     let (sender, mut events) = mpsc::channel(EVENT_QUEUE);
     let mut clients = Clients::new(sender, config.modbus.max_clients.into());
+    // Held until the last transaction is over, which a stop waits for.
+    let mut intake = Some(listener.handle().intake());
+    let mut stopping = false;
     let start = Instant::now();
     loop {
         let now = start.elapsed();
@@ -59,6 +63,7 @@ pub(super) async fn serve(
             }
         }
         stats.send_replace(ModbusStats { clients: clients.replies.len() as u64, ..master.stats() });
+        intake.take_if(|_| master.has_stopped());
 
         let wake_at = master.poll_timeout().map_or(now + IDLE_WATCH, |at| at.min(now + BUSY_WATCH));
         tokio::select! {
@@ -66,6 +71,10 @@ pub(super) async fn serve(
             open = line.advance(start, &mut master) => if !open? {
                 return Ok(());
             },
+            Some(()) = OptionFuture::from(intake.as_mut().map(Intake::stopped)), if !stopping => {
+                stopping = true;
+                master.handle_stop();
+            }
             caller = listener.accept() => clients.admit(caller, &listener),
             Some(event) = events.recv() => {
                 let now = start.elapsed();

@@ -273,3 +273,17 @@ fn error_flags_are_cleared_between_transactions() {
     rig.master.handle_cleared(rig.now);
     rig.completes(1, READ, VALUE);
 }
+
+#[test]
+fn a_stop_finishes_the_request_on_the_line_and_refuses_the_others() {
+    let mut rig = Rig::new(Modbus::default());
+    rig.ask(1, READ);
+    rig.ask(2, WRITE);
+    rig.sends(READ);
+    rig.master.handle_stop();
+    assert_eq!(rig.next(), done(2, &[1, 0x86, 0x0A]));
+    assert!(!rig.master.has_stopped());
+    rig.hear(1, &wire(VALUE));
+    assert_eq!(rig.next(), done(1, VALUE));
+    assert!(rig.master.has_stopped());
+}
