@@ -329,3 +329,16 @@ fn what_was_acknowledged_survives_a_kill_at_any_moment() {
         assert!(found == after(seen) || found == after(seen + 1), "{found:?} after {seen}");
     }
 }
+
+#[test]
+fn the_settings_of_a_beckhoff_terminal_survive_a_restart_but_not_a_change_of_revision() {
+    const EL6021: &str = "model = 'el6021'";
+    let folder = tempfile::tempdir().unwrap();
+    let mut master = try_start(folder.path(), EL6021).unwrap();
+    master.send(COE, &[0, 0x20, 0x2F, 0x00, 0x80, 0x11, 10, 0, 0, 0]);
+    assert_eq!(master.reply()[2], 0x60);
+    drop(master);
+    let status = try_start(folder.path(), EL6021).unwrap().0.segment().status();
+    assert_eq!(status.devices[0].channels[0].baud, 115_200);
+    assert!(refusal(folder.path(), "model = 'el6021'\nrevision = 0").contains("revision 0"));
+}

@@ -3,6 +3,7 @@
 mod check;
 mod control;
 mod demo;
+mod el60xx_models;
 mod heater;
 mod mistakes;
 mod modbus;

@@ -253,7 +253,6 @@ impl Builder {
             Entry::u16(0x0B, "SM event missed counter"),
             Entry::u16(0x0C, "Cycle exceeded counter"),
             Entry::u16(0x0D, "Shift too short counter"),
-            Entry::padding(0x0E, 144),
             Entry::bool(0x20, "Sync error"),
         ];
         if rs232 && !two_channels {

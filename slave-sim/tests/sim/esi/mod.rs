@@ -1,6 +1,7 @@
 //! Exported ESI files, read with another XML parser than the one that wrote them.
 
 mod agreement;
+mod beckhoff;
 mod commands;
 #[path = "../../../examples/heater/device.rs"]
 mod heater;
@@ -10,7 +11,7 @@ use std::process::Command;
 
 use coe_od::{Access, DataType, Entry, Row, Table, Tabled, Value, standard};
 use roxmltree::{Document, Node};
-use slave_sim::devices::{Coupler, Rs02};
+use slave_sim::devices::{Coupler, El60xx, Rs02};
 use slave_sim::{Device, Model, esi};
 use slave_stack::{Application, Description, ProcessData};
 
@@ -70,12 +71,17 @@ impl Model for heater::Heater {
     }
 }
 
-fn with_dictionaries() -> [Device; 3] {
-    [Rs02::new().into(), Device::new(heater::Heater::new()), Device::new(Odd)]
+fn with_dictionaries() -> [Device; 4] {
+    [
+        Rs02::new().into(),
+        El60xx::el6022().into(),
+        Device::new(heater::Heater::new()),
+        Device::new(Odd),
+    ]
 }
 
 fn every_device() -> impl Iterator<Item = Device> {
-    with_dictionaries().into_iter().chain([Coupler::new().into()])
+    with_dictionaries().into_iter().chain([El60xx::el6001().into(), Coupler::new().into()])
 }
 
 fn all<'a>(node: Node<'a, 'a>, tag: &'a str) -> impl Iterator<Item = Node<'a, 'a>> {
