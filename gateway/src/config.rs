@@ -1,18 +1,21 @@
 //! The gateway's configuration file.
 
+mod line;
 mod modbus;
 mod operating;
 #[cfg(test)]
 mod tests;
 
+use std::ops::RangeInclusive;
 use std::path::Path;
 use std::time::Duration;
 
 use host_io::Endpoint;
 use host_io::config::{Endpoints, Error, File, Table, Value};
-use serial_engine::{LineSettings, Mode, RS02, Settings};
+use serial_engine::{Family, Mode, RS02, Settings};
 
-use crate::{Address, ChannelRequest, CycleError, MAX_CYCLE, MIN_CYCLE, choose_cycle};
+use crate::bus::choose_cycle_on;
+use crate::{Address, ChannelRequest, CycleError, MAX_CYCLE, MIN_CYCLE};
 pub use modbus::Modbus;
 
 pub use operating::Operating;
@@ -23,6 +26,7 @@ const PORT_KEYS: &[&str] = &[
     "name",
     "terminal",
     "alias",
+    "model",
     "channel",
     "mode",
     "baud",
@@ -31,6 +35,7 @@ const PORT_KEYS: &[&str] = &[
     "rate_optimisation",
     "endpoint",
     "protocol",
+    "discard_after",
     "frame_gap",
     "response_timeout",
     "guard_time",
@@ -42,6 +47,8 @@ const PORT_KEYS: &[&str] = &[
     "max_clients",
 ];
 
+const DISCARD_AFTER: RangeInclusive<Duration> =
+    Duration::from_millis(100)..=Duration::from_secs(24 * 60 * 60);
 const MAX_PORTS: usize = 1024;
 const MAX_NAME_CHARS: usize = 256;
 
@@ -71,6 +78,12 @@ pub struct Port {
     pub channel: u8,
     /// The channel's settings.
     pub settings: Settings,
+    /// Take the terminal's factory mode, whatever `settings` says.
+    pub factory_mode: bool,
+    /// The model that the terminal must be. With `None`, any that has the settings will do.
+    pub model: Option<&'static Family>,
+    /// See [`ChannelRequest::discard_after`].
+    pub discard_after: Option<Duration>,
     /// Where the channel appears on this host. A path from a file is absolute.
     pub endpoint: Endpoint,
     /// What is spoken on the endpoint.
@@ -154,13 +167,14 @@ impl Config {
 
     /// The cycle that the bus will run at, or why the fixed one cannot carry the ports.
     pub fn cycle_time(&self) -> Result<Duration, CycleError> {
-        let lines = (self.ports.iter()).map(|port| (port.name.as_str(), port.settings.line));
-        choose_cycle(lines, self.cycle)
+        let lines =
+            (self.ports.iter()).map(|port| (port.name.as_str(), port.family(), port.settings.line));
+        choose_cycle_on(lines, self.cycle)
     }
 }
 
 impl Port {
-    /// A raw port with the terminal's factory settings. `channel` counts from 1.
+    /// A raw port with an RS02's factory settings. `channel` counts from 1.
     pub fn new(
         name: impl Into<String>,
         terminal: Address,
@@ -172,6 +186,9 @@ impl Port {
             terminal,
             channel,
             settings: RS02.factory_settings(),
+            factory_mode: false,
+            model: None,
+            discard_after: None,
             endpoint,
             protocol: Protocol::default(),
             modbus: Modbus::default(),
@@ -182,21 +199,42 @@ impl Port {
     pub fn request(&self) -> ChannelRequest {
         let continuous = self.settings.continuous || self.protocol.is_modbus();
         let settings = Settings { continuous, ..self.settings };
-        ChannelRequest::new(&self.name, self.terminal, self.channel, settings)
+        ChannelRequest {
+            factory_mode: self.factory_mode,
+            model: self.model,
+            discard_after: self.discard_after,
+            ..ChannelRequest::new(&self.name, self.terminal, self.channel, settings)
+        }
+    }
+
+    /// The model, or else the first that has the settings.
+    fn family(&self) -> &'static Family {
+        let fitting =
+            || Family::ALL.iter().copied().find(|family| line::has(family, &self.settings));
+        self.model.or_else(fitting).unwrap_or(&RS02)
     }
 
     fn read<'t>(table: &'t Table<'_>, endpoints: &mut Endpoints<'t>) -> Result<Self, Error> {
         let protocols = Protocol::ALL.map(|protocol| (protocol.name(), protocol));
+        let model = line::model(table)?;
+        let (channel, settings) = line::read(table, model)?;
         let port = Self {
             name: name(table.require("name")?)?,
             terminal: terminal(table)?,
-            channel: (table.require("channel")?).integer(1..=RS02.channels() as u8)?,
-            settings: settings(table)?,
+            channel,
+            settings,
+            factory_mode: model.is_none() && table.get("mode").is_none(),
+            model,
+            discard_after: table
+                .optional("discard_after", |value| value.duration(DISCARD_AFTER))?,
             endpoint: endpoints.claim(table.require("endpoint")?)?,
             protocol: (table.optional("protocol", |value| value.choice(&protocols))?)
                 .unwrap_or_default(),
             modbus: Modbus::default(),
         };
+        if let Some(value) = table.get("discard_after").filter(|_| port.protocol.is_modbus()) {
+            return Err(value.error("a Modbus port never sends a request late; remove this key"));
+        }
         Ok(Self { modbus: Modbus::read(table, &port)?, ..port })
     }
 
@@ -251,30 +289,6 @@ fn terminal(table: &Table) -> Result<Address, Error> {
             "this [[port]] needs `terminal` (a position, from 0) or `alias` (a station alias)",
         )),
     }
-}
-
-fn settings(table: &Table) -> Result<Settings, Error> {
-    let modes: Vec<_> = RS02.modes().map(|mode| (mode_name(mode), mode)).collect();
-    let bauds: Vec<_> = RS02.bauds().collect();
-    let frames: Vec<_> = RS02.frames().map(|frame| (frame.to_string(), frame)).collect();
-
-    let mode = table.optional("mode", |value| value.choice(&modes))?;
-    let baud = table.optional("baud", |value| value.integer_among(&bauds))?;
-    let frame = table.optional("frame", |value| value.choice(&frames))?;
-    let termination = table.optional("termination", Value::boolean)?;
-    let optimise = table.optional("rate_optimisation", Value::boolean)?;
-
-    let factory = RS02.factory_settings();
-    Ok(Settings {
-        line: LineSettings {
-            mode: mode.unwrap_or(factory.line.mode),
-            baud: baud.unwrap_or(factory.line.baud),
-            frame: frame.unwrap_or(factory.line.frame),
-        },
-        termination: termination.unwrap_or(factory.termination),
-        optimise: optimise.unwrap_or(factory.optimise),
-        ..factory
-    })
 }
 
 /// A mode's name in a file, such as `rs232`.

@@ -39,6 +39,6 @@ pub use bus::{
 };
 pub use bus::{ChannelState, DeviceState, Histogram, Monitor};
 pub use ports::ModbusStats;
-pub use serial_engine::{Frame, LineSettings, Mode, Parity, Settings, Status};
+pub use serial_engine::{Family, Frame, LineSettings, Mode, Parity, Settings, Status};
 pub use service::{Service, ServiceError};
 pub use status::HttpError;

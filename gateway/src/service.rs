@@ -126,10 +126,10 @@ impl Service {
 
     fn bridge(interface: &str, bus: Bus, open: Vec<OpenPort>, channels: Vec<Channel>) -> Self {
         let ports: Vec<_> = open.iter().map(|port| port.config.clone()).collect();
-        for Port { name, terminal, channel, settings, endpoint, .. } in &ports {
+        for (Port { name, terminal, channel, endpoint, .. }, line) in ports.iter().zip(&channels) {
             tracing::info!(
                 "{name}: channel {channel} at {terminal}, {}, on {endpoint}",
-                settings.line
+                line.handle().settings().line
             );
         }
         let mut bridges = Bridges::default();
@@ -245,7 +245,10 @@ fn pty_for_each_channel(devices: &[Device], directory: &Path) -> Vec<Port> {
     let port = |position: u16, channel: u8| {
         let name = format!("t{position}-ch{channel}");
         let endpoint = Endpoint::Pty(directory.join(&name));
-        Port::new(name, Address::Position(position), channel, endpoint)
+        Port {
+            factory_mode: true,
+            ..Port::new(name, Address::Position(position), channel, endpoint)
+        }
     };
     let ports_of = |device: &Device| {
         let position = device.position;

@@ -51,6 +51,7 @@ pub use request::{Address, ChannelRequest, Options};
 pub use scan::{Device, MAX_DEVICES};
 pub use stats::{BusStats, ChannelStats};
 pub use task::Transition;
+pub(crate) use timing::choose_cycle_on;
 pub use timing::{CycleError, MAX_CYCLE, MIN_CYCLE, choose_cycle};
 pub use trace::TraceStep;
 pub use wire::Wire;

@@ -46,11 +46,19 @@ pub fn choose_cycle<'a>(
     ports: impl IntoIterator<Item = (&'a str, LineSettings)>,
     fixed: Option<Duration>,
 ) -> Result<Duration, CycleError> {
+    choose_cycle_on(ports.into_iter().map(|(name, line)| (name, &RS02, line)), fixed)
+}
+
+/// Like [`choose_cycle`], with each port's family.
+pub(crate) fn choose_cycle_on<'a>(
+    ports: impl IntoIterator<Item = (&'a str, &'static Family, LineSettings)>,
+    fixed: Option<Duration>,
+) -> Result<Duration, CycleError> {
     let mut ports: Vec<_> = ports.into_iter().collect();
     // An error then names the port that needs the most.
-    ports.sort_by_key(|(_, line)| limit(&RS02, line));
-    ports.iter().try_fold(idle_cycle(fixed)?, |cycle, (name, line)| {
-        Ok(cycle.min(port_cycle(name, &RS02, line, fixed)?))
+    ports.sort_by_key(|(_, family, line)| limit(family, line));
+    ports.iter().try_fold(idle_cycle(fixed)?, |cycle, (name, family, line)| {
+        Ok(cycle.min(port_cycle(name, family, line, fixed)?))
     })
 }
 

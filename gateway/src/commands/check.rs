@@ -61,12 +61,14 @@ fn as_json(port: &Port) -> serde_json::Value {
         "terminal": terminal,
         "alias": alias,
         "channel": port.channel,
-        "mode": mode_name(port.settings.line.mode),
+        "model": port.model.map(|model| model.name().to_lowercase()),
+        "mode": (!port.factory_mode).then(|| mode_name(port.settings.line.mode)),
         "baud": port.settings.line.baud,
         "frame": port.settings.line.frame.to_string(),
         "termination": port.settings.termination,
         "rate_optimisation": port.settings.optimise,
         "endpoint": port.endpoint.to_string(),
+        "discard_after_ns": port.discard_after.map(|limit| limit.as_nanos()),
         "protocol": port.protocol.name(),
         "modbus": port.protocol.is_modbus().then(|| modbus_as_json(port)),
     })
@@ -87,17 +89,22 @@ fn modbus_as_json(Port { modbus, settings, .. }: &Port) -> serde_json::Value {
 }
 
 fn as_text(port: &Port) -> String {
+    let gateway::LineSettings { mode, baud, frame } = port.settings.line;
+    let mode = if port.factory_mode { "factory mode,".into() } else { mode.to_string() };
+    let model = port.model.map_or("terminal", |model| model.name());
+    let discard = port
+        .discard_after
+        .map_or(String::new(), |limit| format!(", discard after {}", format_duration(limit)));
     let switch = |on| if on { "on" } else { "off" };
     let modbus = (port.protocol.is_modbus())
         .then(|| format!("\n  modbus    {}", port.modbus.describe(&port.settings.line)));
     format!(
-        "port {}: channel {} of the terminal at {}\n  \
-         line      {}, termination {}, rate optimisation {}\n  \
+        "port {}: channel {} of the {model} at {}\n  \
+         line      {mode} {baud} {frame}, termination {}, rate optimisation {}{discard}\n  \
          endpoint  {} ({})",
         port.name,
         port.channel,
         port.terminal,
-        port.settings.line,
         switch(port.settings.termination),
         switch(port.settings.optimise),
         port.endpoint,

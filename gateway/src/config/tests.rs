@@ -24,8 +24,26 @@ fn the_example_is_understood() {
 #[test]
 fn keys_left_out_take_the_factory_settings_and_paths_start_at_the_file() {
     let endpoint = Endpoint::Pty("/etc/x/a".into());
-    let port = Port::new("a", Address::Position(2), 1, endpoint);
+    let port = Port { factory_mode: true, ..Port::new("a", Address::Position(2), 1, endpoint) };
     assert_eq!(load(PORT).unwrap(), Config::new("eth1", vec![port]));
+}
+
+#[test]
+fn a_model_decides_the_factory_mode_and_the_cycle() {
+    let config = load(&format!("{PORT}model = 'EL 6002'\nbaud = 115200")).unwrap();
+    assert_eq!(config.ports[0].settings.line.to_string(), "RS-232 115200 8N1");
+    assert_eq!(config.cycle_time(), Ok(Duration::from_micros(500)));
+}
+
+#[test]
+fn without_a_model_what_any_terminal_has_is_accepted() {
+    let config = load(&format!("{PORT}baud = 300\ndiscard_after = '2s'")).unwrap();
+    let request = config.ports[0].request();
+    assert!(request.factory_mode && request.model.is_none());
+    assert_eq!(
+        (request.settings.line.baud, request.discard_after),
+        (300, Some(Duration::from_secs(2)))
+    );
 }
 
 #[test]
@@ -52,6 +70,14 @@ fn each_mistake_names_its_line_and_what_is_allowed() {
     };
     for (text, line, words) in [
         (with("baud = 14400"), 7, "1200, 2400, 4800, 9600, 19200"),
+        (with("model = 'el6001'\nbaud = 300"), 8, "2400, 4800"),
+        (with("model = 'el6002'\nmode = 'rs485'"), 8, "allowed: rs232"),
+        (with("model = 'el6022'\ntermination = true"), 8, "EL6022 has no resistor"),
+        (with("model = 'el6003'"), 7, "rs02, el6001, el6002, el6021, el6022"),
+        (with("baud = 300\nframe = '7N2'"), 2, "add `model`"),
+        (with("discard_after = '1ms'"), 7, "100ms"),
+        (changed("channel = 1", "model = 'el6021'\nchannel = 2"), 6, "1"),
+        (format!("cycle = '1ms'\n{PORT}model = 'el6002'\nbaud = 115200"), 2, "954us"),
         (with("frame = '7N1'"), 7, "7N2, 7O1, 7O2, 7E1"),
         (with("mode = 'rs484'"), 7, "rs232, rs422, rs485"),
         (with("protocol = 'telnet'"), 7, "allowed: raw"),
