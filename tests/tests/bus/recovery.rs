@@ -340,3 +340,25 @@ async fn another_masters_frames_are_counted_while_traffic_goes_on() {
     exchange(&mut channel, &far, 9, 1000).await;
     assert!(bus.stats().foreign_frames > 50);
 }
+
+#[tokio::test]
+#[ignore = "a benchmark: see its figures with --nocapture"]
+async fn time_from_the_end_of_an_outage_to_the_first_byte() {
+    let far = FarEnd::new();
+    let mut rig = Rig::new(Clock::Real, [Device::from(Coupler::new()), terminal(&far).into()]);
+    let (_bus, mut channel) = rig.start(request(1, 1, FAST)).await;
+    for (position, power_cycle) in [(0, false), (1, false), (1, true)] {
+        apply(&rig, Verb::Unplug { position });
+        tokio::time::sleep(Duration::from_millis(1500)).await;
+        waits(&channel.handle(), "does not answer").await;
+        if power_cycle {
+            apply(&rig, Verb::PowerCycle { position });
+        }
+        apply(&rig, Verb::Plug { position });
+        let plugged = std::time::Instant::now();
+        online(&channel.handle(), 1 + u64::from(power_cycle)).await;
+        channel.write_all(b"x").await.unwrap();
+        assert_eq!(hear(&far, 1).await, b"x");
+        println!("cable {position}, power cycle {power_cycle}: {:?}", plugged.elapsed());
+    }
+}
