@@ -152,7 +152,6 @@ fn is_subsequence(part: &[u8], whole: &[u8]) -> bool {
 }
 
 #[tokio::test]
-#[ignore = "needs the pump to test continuity after an outage"]
 async fn a_harsh_terminal_or_a_power_cycle_doubles_nothing_and_every_loss_is_reported() {
     for power_cycle in [false, true] {
         let (rig, _bus, [(mut channel, far)]) = cabinet(!power_cycle).await;
