@@ -108,3 +108,16 @@ fn a_second_gateway_is_refused_and_the_first_carries_on() {
     sandbox.run_gateway(&port(2, "pty:two")).exits_with(1).says(&["another master", MASTER_SIDE]);
     sandbox.python("exchange.py", ["one"]).succeeds();
 }
+
+#[test]
+#[ignore = "needs a network namespace"]
+fn a_shared_channel_a_slow_cycle_and_an_address_in_use_are_named() {
+    let sandbox = Sandbox::new();
+    let twice = port(1, "pty:one") + &port(1, "pty:two").replace("port1", "printer");
+    sandbox.run_gateway(&twice).exits_with(2).says(&["port1", "channel"]);
+    let slow = format!("cycle = \"5ms\"\n{}", port(1, "pty:one"));
+    sandbox.run_gateway(&slow).exits_with(2).says(&["too slow", "port1", "115200"]);
+
+    let _owner = sandbox.run_simulator(&rs02("listen:4001", "loopback")).ready();
+    sandbox.run_gateway(&port(1, "listen:4001")).exits_with(1).says(&["4001", "in use"]);
+}
