@@ -9,7 +9,7 @@ use ecat_wire::frame::{Builder, Command};
 use ecat_wire::{fmmu, register};
 use gateway::{Address, Bus, Channel, ChannelHandle, ChannelRequest, Options};
 use slave_sim::control::Verb;
-use slave_sim::devices::{Coupler, Rs02};
+use slave_sim::devices::{Coupler, El60xx, Rs02};
 use slave_sim::line::{FarEnd, Wiring};
 use slave_sim::{Device, Segment};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -316,6 +316,19 @@ async fn late_terminals_are_taken_up_while_the_others_run() {
     online(&handles[3], 1).await;
     waits(&handles[4], "\"t2c2\" and \"rival\" both use channel 2").await;
     until(|| is_unmapped_in_pre_op(&rig, 0) && is_unmapped_in_pre_op(&rig, 3)).await;
+}
+
+#[tokio::test]
+async fn a_late_terminal_gets_its_own_models_driver_and_survives_a_power_cycle() {
+    let (mut rig, far) = (Rig::new(STEPPED, [Coupler::new()]), FarEnd::new());
+    let (_bus, mut channels) = start_waiting(&mut rig, vec![request(1, 1, FAST)]).await;
+    rig.segment(|segment| segment.push(El60xx::el6001().wire([far.wiring()]))).unwrap();
+    for inits in [1, 2] {
+        online(&channels[0].handle(), inits).await;
+        greet(&mut channels[0], &far).await;
+        assert_eq!(far.line(), Some(settings(FAST).line));
+        apply(&rig, Verb::PowerCycle { position: 1 });
+    }
 }
 
 #[tokio::test]
