@@ -32,6 +32,7 @@ mod ports;
 mod service;
 mod status;
 
+pub use bus::tools;
 pub use bus::{
     Address, Bus, BusStats, Channel, ChannelHandle, ChannelRequest, ChannelStats, CycleError,
     Device, Error, Fault, MAX_CYCLE, MAX_DEVICES, MIN_CYCLE, Options, Scan, TraceStep, Transition,

@@ -2,14 +2,20 @@
 
 mod commands {
     pub mod check;
+    pub mod foe;
     pub mod run;
+    pub mod scan;
+    pub mod sdo;
+    mod target;
+    pub mod term;
+    mod value;
 }
 
 use std::process::ExitCode;
 
 use clap::Parser;
 
-use commands::{check, run};
+use commands::{check, foe, run, scan, sdo, term};
 
 /// Makes the channels of EtherCAT serial terminals into Linux serial ports and TCP ports.
 #[derive(Parser)]
@@ -17,6 +23,12 @@ use commands::{check, run};
 enum Command {
     Run(run::Args),
     Check(check::Args),
+    Scan(scan::Args),
+    #[command(subcommand)]
+    Sdo(sdo::Command),
+    #[command(subcommand)]
+    Foe(foe::Command),
+    Term(term::Args),
 }
 
 fn main() -> ExitCode {
@@ -25,6 +37,10 @@ fn main() -> ExitCode {
         match command {
             Command::Run(args) => run::run(args).await,
             Command::Check(args) => check::run(&args),
+            Command::Scan(args) => scan::run(&args),
+            Command::Sdo(command) => sdo::run(&command),
+            Command::Foe(command) => foe::run(command).await,
+            Command::Term(args) => term::run(args).await,
         }
     })
 }

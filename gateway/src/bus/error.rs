@@ -90,6 +90,21 @@ pub enum Error {
     WrongModel { port: String, wanted: &'static str, found: &'static str },
     #[error("port {port:?}: the terminal was reset while it held a frame, which may not have left")]
     FrameLost { port: String },
+    #[error(
+        "there is no device at {address}; the wire has positions 0 to {last}, which `scan` lists"
+    )]
+    NoSuchDevice { address: Address, last: usize },
+    #[error(
+        "the devices at positions {first} and {second} both have alias {alias}; use a position"
+    )]
+    SharedAlias { alias: u16, first: u16, second: u16 },
+    #[error(
+        "the device at position {position} ended the transfer with FoE error {code}{}{text}",
+        if text.is_empty() { "" } else { ": " }
+    )]
+    File { position: u16, code: ecat_wire::foe::Error, text: String },
+    #[error("the transfer was interrupted")]
+    Interrupted,
     #[error("cannot start a thread for the bus: {0}")]
     Thread(io::Error),
     #[error("the bus has stopped")]
@@ -132,6 +147,16 @@ pub enum Fault {
     Eeprom,
     #[error("does not answer in its mailbox")]
     MailboxSilent,
+    #[error("cannot repeat an answer that went with a lost frame; check the cable, and try again")]
+    NoRepeat,
+    #[error("cannot complete the transfer: {0}")]
+    Protocol(&'static str),
+    #[error("has a transfer over the limit of {} MiB", super::mailbox::MAX_TRANSFER >> 20)]
+    TooLarge,
+    #[error("has no {0}, according to its EEPROM")]
+    Lacks(&'static str),
+    #[error("cannot read its EEPROM")]
+    Eeprom,
     #[error("has no usable mailbox; check its EEPROM")]
     NoMailbox,
     #[error(

@@ -30,6 +30,7 @@ mod survey;
 mod task;
 mod terminal;
 mod timing;
+pub mod tools;
 mod trace;
 mod transport;
 mod wire;

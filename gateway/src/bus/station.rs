@@ -10,7 +10,7 @@ use super::error::{Error, Fault};
 use super::transport::{Answer, PATIENCE, Transport};
 
 /// ethercrab gives the device at position 0 this station address, and counts up.
-const FIRST_ADDRESS: u16 = 0x1000;
+pub(super) const FIRST_ADDRESS: u16 = 0x1000;
 /// The pause between two looks at a register that has yet to change.
 pub(super) const POLL: Duration = Duration::from_micros(500);
 /// How long a device may take over a transition.
@@ -74,6 +74,12 @@ impl<'a> Station<'a> {
     /// Asks for a state, and does not wait for it.
     pub async fn request(self, control: Control) -> Result<(), Error> {
         self.offer(register::AL_CONTROL, &mut control.0.to_le_bytes()).await
+    }
+
+    /// A read that must not be sent twice. Returns whether it brought data within `wait`.
+    pub async fn read_once(self, offset: u16, data: &mut [u8], wait: Duration) -> bool {
+        let address = station_address(self.address, offset);
+        self.transport.exchange_once(Command::Fprd, address, data, wait).await > Some(0)
     }
 
     pub async fn status(self) -> Result<(Status, StatusCode), Error> {

@@ -278,6 +278,32 @@ impl Transport {
         .await
     }
 
+    /// Waits for a free slot, and returns it with the tag that its answer must have.
+    async fn claim(&self, command: Command, length: usize) -> (Claim<'_>, u64) {
+        let free = || self.slots.iter().find(|slot| slot.borrow().pending.is_none());
+        let claim = Claim(poll_fn(|_| free().map_or(Poll::Pending, Poll::Ready)).await);
+        let tag = self.tag.replace(self.tag.get() + 1);
+        claim.0.borrow_mut().pending =
+            Some(Pending { tag, command, length, working_counter: None });
+        (claim, tag)
+    }
+
+    /// Sends a command once, and returns its working counter if it is answered within `wait`.
+    pub async fn exchange_once(
+        &self,
+        command: Command,
+        address: u32,
+        data: &mut [u8],
+        wait: Duration,
+    ) -> Option<u16> {
+        let (claim, tag) = self.claim(command, data.len()).await;
+        self.send(command, address, data, tag);
+        let answered = || claim.0.borrow().pending.as_ref()?.working_counter;
+        let working_counter = self.until(Instant::now() + wait, answered).await?;
+        data.copy_from_slice(&claim.0.borrow().data[..data.len()]);
+        Some(working_counter)
+    }
+
     /// Sends a command until it is answered, and leaves the answer in `data`.
     ///
     /// `patience` counts only the waits that were meant, so a stall of the host does not use it up.
@@ -288,12 +314,7 @@ impl Transport {
         data: &mut [u8],
         patience: Duration,
     ) -> Result<Answer, Error> {
-        let free = || self.slots.iter().find(|slot| slot.borrow().pending.is_none());
-        let claim = Claim(poll_fn(|_| free().map_or(Poll::Pending, Poll::Ready)).await);
-        let tag = self.tag.replace(self.tag.get() + 1);
-        claim.0.borrow_mut().pending =
-            Some(Pending { tag, command, length: data.len(), working_counter: None });
-
+        let (claim, tag) = self.claim(command, data.len()).await;
         let (mut pause, mut waited) = (RESEND.0, Duration::ZERO);
         while waited < patience {
             let resent = !waited.is_zero();

@@ -25,7 +25,7 @@ pub(super) fn suggestion<'a>(word: &str, known: impl Iterator<Item = &'a str>) -
 }
 
 /// A whole number. `9600.0` is one; `9.600` and `1.000` are not, as the point may group thousands.
-pub(super) fn integer(text: &str) -> Option<u64> {
+pub fn integer(text: &str) -> Option<u64> {
     let text = text.to_ascii_lowercase().replace('_', "");
     let (digits, radix) = match text.split_at_checked(2) {
         Some(("0x", digits)) => (digits, 16),

@@ -5,4 +5,5 @@ mod recovery;
 mod rig;
 mod settings;
 mod start;
+mod tools;
 mod traffic;

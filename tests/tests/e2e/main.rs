@@ -12,6 +12,7 @@ mod recovery;
 mod serial;
 mod soem;
 mod status;
+mod tools;
 mod wire;
 
 /// A `[[port]]` for an RS-232 channel of the first terminal, at 115200 baud.

@@ -1,0 +1,53 @@
+//! `ecat-gateway scan`.
+
+use gateway::Wire;
+use gateway::tools::{Found, Tool};
+use host_io::program::print;
+use serde_json::{Value, json};
+
+/// Lists the devices on a wire, and leaves each in the state it is in
+#[derive(clap::Args)]
+pub struct Args {
+    /// The network interface
+    #[arg(long, value_name = "IF")]
+    interface: String,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Args) -> anyhow::Result<()> {
+    let devices = Tool::open(Wire::open(&args.interface)?)?.scan()?;
+    if args.json {
+        return print(json!({ "devices": devices.iter().map(to_json).collect::<Vec<_>>() }));
+    }
+    let width = devices.iter().map(|device| device.name.chars().count()).fold(4, usize::max);
+    print(format_args!(
+        "Position  Alias  Vendor      Product     Revision    Serial      {:width$}  Channels  State",
+        "Name"
+    ))?;
+    for Found { position, alias, identity: id, name, status, code, channels, .. } in &devices {
+        let reason = if status.error() { format!(": {code}") } else { String::new() };
+        print(format_args!(
+            "{position:<8}  {alias:<5}  0x{:08X}  0x{:08X}  0x{:08X}  {:<10}  {name:width$}  \
+             {channels:<8}  {status}{reason}",
+            id.vendor, id.product, id.revision, id.serial
+        ))?;
+    }
+    Ok(())
+}
+
+fn to_json(device: &Found) -> Value {
+    json!({
+        "position": device.position,
+        "alias": device.alias,
+        "vendor": device.identity.vendor,
+        "product": device.identity.product,
+        "revision": device.identity.revision,
+        "serial": device.identity.serial,
+        "name": device.name,
+        "state": device.status.state().map(|state| state.name()),
+        "error": device.status.error().then_some(device.code.0),
+        "channels": device.channels,
+    })
+}

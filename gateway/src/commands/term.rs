@@ -1,0 +1,196 @@
+//! `ecat-gateway term`.
+
+use std::io::{self, IsTerminal};
+use std::pin::pin;
+use std::time::Duration;
+
+use gateway::tools::printable;
+use gateway::{Bus, Channel, ChannelRequest, Frame, LineSettings, Mode, Options, Settings, Wire};
+use host_io::config::fold;
+use host_io::program::{self, UsageError};
+use rustix::termios::{self, OptionalActions, Termios};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::Notify;
+use tokio::time::timeout;
+
+use super::target::{Target, number};
+
+/// Ctrl-].
+const ESCAPE: u8 = 0x1D;
+/// How long typed bytes have to leave after the escape key.
+const LAST_FLUSH: Duration = Duration::from_secs(2);
+
+/// A console on a serial channel. Ctrl-] ends it
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    target: Target,
+    /// The channel's number on the terminal, from 1
+    #[arg(long, value_name = "N", default_value = "1", value_parser = number::<u8>)]
+    channel: u8,
+    /// rs232, rs422 or rs485. The default is the terminal's factory setting
+    #[arg(long, value_parser = |text: &str| fold(text).parse::<Mode>().map_err(|e| e.to_string()))]
+    mode: Option<Mode>,
+    /// The baud rate
+    #[arg(long, default_value = "9600", value_parser = number::<u32>)]
+    baud: u32,
+    /// Data bits, parity and stop bits
+    #[arg(long, default_value = "8N1")]
+    #[arg(value_parser = |text: &str| fold(text).parse::<Frame>().map_err(|e| e.to_string()))]
+    frame: Frame,
+    /// Switch the terminating resistor on
+    #[arg(long)]
+    termination: bool,
+    /// Let the device's control sequences steer this terminal
+    #[arg(long)]
+    raw: bool,
+    /// When piped input has been sent, end after this many milliseconds of silence
+    #[arg(long, value_name = "MS", default_value = "1000", value_parser = number::<u32>)]
+    linger: u32,
+}
+
+pub async fn run(args: Args) -> anyhow::Result<()> {
+    let (asked, mut hangup) = (program::stop_signal()?, signal(SignalKind::hangup())?);
+    let mut quit = signal(SignalKind::quit())?;
+    let mut stop = pin!(async {
+        tokio::select! {
+            () = asked => {}
+            _ = hangup.recv() => {}
+            _ = quit.recv() => {}
+        }
+    });
+    let factory = serial_engine::RS02.factory_settings();
+    let mode = args.mode.unwrap_or(factory.line.mode);
+    let line = LineSettings { mode, baud: args.baud, frame: args.frame };
+    let settings = Settings { line, termination: args.termination, ..factory };
+    let request = ChannelRequest::new("term", args.target.address(), args.channel, settings);
+    let start = Bus::start(Wire::open(&args.target.interface)?, Options::default(), vec![request]);
+    let (bus, mut channels) = tokio::select! {
+        started = start => started.map_err(|error| match error.is_configuration() {
+            true => anyhow::Error::new(UsageError(error.to_string())),
+            false => error.into(),
+        })?,
+        () = &mut stop => return Ok(()),
+    };
+
+    let keyboard = io::stdin().is_terminal().then(RawMode::enter).transpose()?;
+    if keyboard.is_some() {
+        eprintln!("Channel {} at {}, {line}. Ctrl-] ends.", args.channel, args.target.address());
+    }
+    let outcome = tokio::select! {
+        outcome = converse(channels.remove(0), &args, keyboard.is_some()) => outcome,
+        () = stop => Ok(()),
+    };
+    drop(keyboard);
+    bus.stop().await?;
+    Ok(outcome.or_else(|e| if e.kind() == io::ErrorKind::BrokenPipe { Ok(()) } else { Err(e) })?)
+}
+
+async fn converse(channel: Channel, args: &Args, interactive: bool) -> io::Result<()> {
+    let (from_line, to_line) = tokio::io::split(channel);
+    let sent = Notify::new();
+    let sending = async {
+        send(to_line, interactive).await?;
+        if !interactive {
+            sent.notify_one();
+            std::future::pending::<()>().await;
+        }
+        Ok(())
+    };
+    tokio::select! {
+        outcome = sending => outcome,
+        outcome = show(from_line, args, &sent) => outcome,
+    }
+}
+
+/// Ends with the input, or at the escape key.
+async fn send(mut line: impl AsyncWrite + Unpin, interactive: bool) -> io::Result<()> {
+    let (mut input, mut buffer) = (tokio::io::stdin(), [0; 1024]);
+    loop {
+        let count = input.read(&mut buffer).await?;
+        let escape = buffer[..count].iter().position(|&byte| interactive && byte == ESCAPE);
+        line.write_all(&buffer[..escape.unwrap_or(count)]).await?;
+        if escape.is_some() {
+            return timeout(LAST_FLUSH, line.flush()).await.unwrap_or(Ok(()));
+        }
+        if count == 0 {
+            return line.flush().await;
+        }
+    }
+}
+
+/// Ends when all is `sent` and the line has fallen silent.
+async fn show(mut line: impl AsyncRead + Unpin, args: &Args, sent: &Notify) -> io::Result<()> {
+    let (mut output, mut buffer) = (tokio::io::stdout(), [0; 4096]);
+    let as_text = io::stdout().is_terminal() && !args.raw;
+    let (mut lingering, mut unshown) = (false, Vec::new());
+    loop {
+        let count = tokio::select! {
+            biased;
+            count = line.read(&mut buffer) => count?,
+            () = sent.notified() => {
+                lingering = true;
+                continue;
+            }
+            () = tokio::time::sleep(Duration::from_millis(args.linger.into())), if lingering => 0,
+        };
+        if as_text {
+            unshown.extend(&buffer[..count]);
+            output.write_all(take_text(&mut unshown, count == 0).as_bytes()).await?;
+        } else {
+            output.write_all(&buffer[..count]).await?;
+        }
+        output.flush().await?;
+        if count == 0 {
+            return Ok(());
+        }
+    }
+}
+
+/// Escapes all but line ends, tabs and backspaces. Half a character waits, unless this is the `end`.
+fn take_text(bytes: &mut Vec<u8>, end: bool) -> String {
+    let tail = bytes.utf8_chunks().last().map_or(&[][..], |chunk| chunk.invalid());
+    let waits = !end && str::from_utf8(tail).is_err_and(|error| error.error_len().is_none());
+    let rest = bytes.split_off(bytes.len() - if waits { tail.len() } else { 0 });
+    let is_layout = |byte: &u8| b"\r\n\t\x08".contains(byte);
+    let piece = |piece: &[u8]| match piece.split_last() {
+        Some((last, text)) if is_layout(last) => format!("{}{}", printable(text), *last as char),
+        _ => printable(piece),
+    };
+    std::mem::replace(bytes, rest).split_inclusive(is_layout).map(piece).collect()
+}
+
+/// Passes every key on at once, until it is dropped.
+struct RawMode(Termios);
+
+impl RawMode {
+    fn enter() -> io::Result<Self> {
+        let before = termios::tcgetattr(io::stdin())?;
+        let mut raw = before.clone();
+        raw.make_raw();
+        // A bare line feed, as in our log, still starts a new line.
+        raw.output_modes = before.output_modes;
+        termios::tcsetattr(io::stdin(), OptionalActions::Now, &raw)?;
+        Ok(Self(before))
+    }
+}
+
+impl Drop for RawMode {
+    fn drop(&mut self) {
+        let _ = termios::tcsetattr(io::stdin(), OptionalActions::Now, &self.0);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::take_text;
+
+    #[test]
+    fn line_ends_pass_and_half_a_character_waits() {
+        let mut bytes = b"a\x1b[2J\r\n\xc2".to_vec();
+        assert_eq!(take_text(&mut bytes, false), "a\\x1b[2J\r\n");
+        bytes.push(0xB5);
+        assert_eq!(take_text(&mut bytes, false), "µ");
+    }
+}

@@ -1,0 +1,139 @@
+//! An entry's value as people write it.
+
+use coe_od::DataType;
+use gateway::tools::printable;
+use host_io::config::{fold, parse_integer};
+use serde_json::{Value, json};
+
+const TYPES: [(&str, DataType); 13] = [
+    ("bool", DataType::BOOL),
+    ("u8", DataType::U8),
+    ("u16", DataType::U16),
+    ("u32", DataType::U32),
+    ("u64", DataType::U64),
+    ("i8", DataType::I8),
+    ("i16", DataType::I16),
+    ("i32", DataType::I32),
+    ("i64", DataType::I64),
+    ("f32", DataType::F32),
+    ("f64", DataType::F64),
+    ("string", DataType::VISIBLE_STRING),
+    ("hex", DataType::OCTET_STRING),
+];
+
+/// Reads a type's short name, or its IEC name.
+pub fn parse_type(text: &str) -> Result<DataType, String> {
+    let word = fold(text);
+    let is_named = |&(name, kind): &(&str, DataType)| {
+        name == word || kind.name().is_some_and(|iec| fold(iec) == word)
+    };
+    let names = || format!("allowed: {}", TYPES.map(|(name, _)| name).join(", "));
+    TYPES.into_iter().find(is_named).map(|(_, kind)| kind).ok_or_else(names)
+}
+
+pub fn type_name(kind: DataType) -> String {
+    let short = TYPES.iter().find(|(_, known)| *known == kind).map(|(name, _)| *name);
+    short.or(kind.name()).map_or_else(|| format!("0x{:04X}", kind.0), str::to_lowercase)
+}
+
+pub fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect::<Vec<_>>().join(" ")
+}
+
+/// A value for people, and for JSON. One whose size is not its type's is shown in hex.
+pub fn decode(kind: DataType, bytes: &[u8]) -> (String, Value) {
+    if kind == DataType::VISIBLE_STRING {
+        let length = bytes.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
+        return (printable(&bytes[..length]), json!(printable(&bytes[..length])));
+    }
+    if kind.bits().is_none_or(|bits| usize::from(bits.div_ceil(8)) != bytes.len()) {
+        return (hex(bytes), json!(hex(bytes)));
+    }
+    let raw = bytes.iter().rev().fold(0, |raw, &byte| raw << 8 | u64::from(byte));
+    let unused = 64 - 8 * bytes.len();
+    let signed = ((raw << unused) as i64) >> unused;
+    let (single, double) = (f32::from_bits(raw as u32), f64::from_bits(raw));
+    match kind {
+        DataType::BOOL => ((raw != 0).to_string(), json!(raw != 0)),
+        DataType::F32 => (single.to_string(), json!(single)),
+        DataType::F64 => (double.to_string(), json!(double)),
+        _ if kind.is_signed() => (signed.to_string(), json!(signed)),
+        _ => (format!("{raw} (0x{raw:00$X})", 2 * bytes.len()), json!(raw)),
+    }
+}
+
+/// The bytes of `text`, or what was expected instead.
+pub fn encode(kind: DataType, text: &str) -> Result<Vec<u8>, String> {
+    if kind == DataType::VISIBLE_STRING {
+        return Ok(text.into());
+    }
+    let text = text.trim();
+    let Some(bits) = kind.bits() else {
+        return parse_hex(text).ok_or("bytes in hex, such as \"01 00 ff\"".into());
+    };
+    let real = || text.parse::<f64>().ok().filter(|real| real.is_finite());
+    let raw = match kind {
+        DataType::BOOL => match fold(text).as_str() {
+            _ if text.starts_with('-') => Err("true or false")?,
+            "true" | "yes" | "on" | "1" => 1,
+            "false" | "no" | "off" | "0" => 0,
+            _ => Err("true or false")?,
+        },
+        DataType::F32 => {
+            let single = real().map(|real| real as f32).filter(|real| real.is_finite());
+            single.ok_or("a number such as 1.5")?.to_bits().into()
+        }
+        DataType::F64 => real().ok_or("a number such as 1.5")?.to_bits(),
+        _ => {
+            let min = if kind.is_signed() { -1i128 << (bits - 1) } else { 0 };
+            let max = min + (1 << bits) - 1;
+            let (sign, digits) = text.strip_prefix('-').map_or((1, text), |digits| (-1, digits));
+            parse_integer(digits)
+                .map(|number| sign * i128::from(number))
+                .filter(|number| (min..=max).contains(number))
+                .ok_or(format!("a whole number from {min} to {max}"))? as u64
+        }
+    };
+    Ok(raw.to_le_bytes()[..bits.div_ceil(8).into()].to_vec())
+}
+
+fn parse_hex(text: &str) -> Option<Vec<u8>> {
+    let mut bytes = Vec::new();
+    for word in text.to_lowercase().split(|c: char| c.is_whitespace() || ",:-_".contains(c)) {
+        let (pairs, []) = word.strip_prefix("0x").unwrap_or(word).as_bytes().as_chunks() else {
+            return None;
+        };
+        for &[high, low] in pairs {
+            bytes.push((char::from(high).to_digit(16)? << 4 | char::from(low).to_digit(16)?) as u8);
+        }
+    }
+    Some(bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_have_their_wire_layout() {
+        let cases: [(&str, &str, &[u8], &str); 5] = [
+            ("UINT", "0x1_02", &[2, 1], "258 (0x0102)"),
+            ("i16", "-2", &[0xFE, 0xFF], "-2"),
+            ("f32", "1.5", &[0, 0, 0xC0, 0x3F], "1.5"),
+            ("Bool", "ON", &[1], "true"),
+            ("hex", "0x01,FF 0a0b", &[1, 0xFF, 10, 11], "01 ff 0a 0b"),
+        ];
+        for (kind, text, bytes, shown) in cases {
+            let kind = parse_type(kind).unwrap();
+            assert_eq!(encode(kind, text).unwrap(), bytes);
+            assert_eq!(decode(kind, bytes).0, shown);
+        }
+    }
+
+    #[test]
+    fn a_value_that_does_not_fit_is_refused() {
+        for (kind, text) in [("u8", "256"), ("u8", "-1"), ("i8", "128"), ("hex", "123")] {
+            assert!(encode(parse_type(kind).unwrap(), text).is_err(), "{kind} {text}");
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! The mailbox client and the scan, also through lost frames.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use ecat_wire::al::State;
+use ecat_wire::coe::sdo;
+use ecat_wire::frame::Command;
+use ecat_wire::register::PROCESS_RAM;
+use gateway::tools::{RemoteFile, Tool};
+use gateway::{Address, Error};
+use slave_sim::devices::Rs02;
+
+use crate::rig::{Clock, Rig, head, pass, random};
+
+const FIRST: Address = Address::Position(0);
+const BAUD: sdo::Address = sdo::Address::new(0x8000, 2);
+
+fn open() -> (Rig, Tool) {
+    let mut rig = Rig::new(Clock::PerFrame(200_000), [Rs02::new(), Rs02::new()]);
+    let tool = Tool::open(rig.link()).unwrap();
+    (rig, tool)
+}
+
+/// Loses a tenth of the frames each way. Counts the mailbox reads lost going out and coming back.
+fn spoil(rig: &Rig) -> impl Fn() -> bool + use<> {
+    let lost = Arc::new([AtomicUsize::new(0), AtomicUsize::new(0)]);
+    let (counts, mut rng) = (Arc::clone(&lost), fastrand::Rng::with_seed(1));
+    rig.cable(move |segment, frame| {
+        let (command, offset) = head(&frame);
+        let fate = rng.usize(..10);
+        let replies = if fate == 0 { Vec::new() } else { pass(segment, frame) };
+        let Some(count) = counts.get(fate) else { return replies };
+        count.fetch_add(
+            (command == Command::Fprd && offset >= PROCESS_RAM).into(),
+            Ordering::Relaxed,
+        );
+        Vec::new()
+    });
+    move || lost.iter().all(|count| count.load(Ordering::Relaxed) > 0)
+}
+
+fn go_on(_: usize) -> ControlFlow<()> {
+    ControlFlow::Continue(())
+}
+
+#[test]
+fn only_the_named_device_changes_its_state_and_a_scan_changes_none() {
+    let (_rig, mut tool) = open();
+    tool.dictionary(Address::Position(1)).unwrap();
+    for _ in 0..2 {
+        let found = tool.scan().unwrap();
+        let states: Vec<_> = found.iter().map(|device| device.status.state().unwrap()).collect();
+        assert_eq!(states, [State::Init, State::PreOp]);
+        assert!(found[0].name.contains("RS02") && found[0].channels == 2, "{found:?}");
+    }
+}
+
+#[test]
+fn lost_frames_change_no_value_and_no_description() {
+    let (rig, mut tool) = open();
+    let mut dictionary = tool.dictionary(FIRST).unwrap();
+    let sound = (dictionary.indices().unwrap(), dictionary.object(0x8000).unwrap());
+    let reads_were_lost_both_ways = spoil(&rig);
+    assert_eq!((dictionary.indices().unwrap(), dictionary.object(0x8000).unwrap()), sound);
+    for code in (4..=8).cycle().take(30) {
+        dictionary.write(BAUD, &[code, 0]).unwrap();
+        assert_eq!(dictionary.read(BAUD).unwrap(), [code, 0]);
+    }
+    assert!(reads_were_lost_both_ways());
+}
+
+#[test]
+fn a_file_goes_there_and_back_through_lost_frames() {
+    let (rig, mut tool) = open();
+    tool.dictionary(FIRST).unwrap();
+    let reads_were_lost_both_ways = spoil(&rig);
+    let file = RemoteFile::new("app");
+    for content in [Vec::new(), random(1, 20_000)] {
+        tool.write_file(FIRST, &file, &content, go_on).unwrap();
+        assert!(tool.read_file(FIRST, &file, go_on).unwrap() == content);
+    }
+    assert!(reads_were_lost_both_ways());
+    assert_eq!(rig.state(0), State::PreOp);
+}
+
+#[test]
+fn an_interrupted_write_leaves_bootstrap_and_keeps_the_old_file() {
+    let (rig, mut tool) = open();
+    let file = RemoteFile::new("app");
+    tool.write_file(FIRST, &file, b"old", go_on).unwrap();
+    let stop = |done| if done > 0 { ControlFlow::Break(()) } else { go_on(done) };
+    let outcome = tool.write_file(FIRST, &file, &random(2, 9000), stop);
+    assert!(matches!(outcome, Err(Error::Interrupted)), "{outcome:?}");
+    assert_eq!(rig.state(0), State::Init);
+    assert_eq!(tool.read_file(FIRST, &file, go_on).unwrap(), b"old");
+}
