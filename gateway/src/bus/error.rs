@@ -143,8 +143,6 @@ pub enum Fault {
     Mailbox(ecat_wire::mailbox::Error),
     #[error("has been reset, and is being configured again")]
     Unconfigured,
-    #[error("has an EEPROM that cannot be read, or that lacks its SyncManagers")]
-    Eeprom,
     #[error("does not answer in its mailbox")]
     MailboxSilent,
     #[error("cannot repeat an answer that went with a lost frame; check the cable, and try again")]

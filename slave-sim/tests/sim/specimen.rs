@@ -34,7 +34,11 @@ pub fn specimen(state: State) -> ScriptedMaster {
 }
 
 pub fn specimen_with(description: Description, state: State) -> ScriptedMaster {
-    crate::started_with(Device::new(Specimen::new(description)), state)
+    let mut segment = slave_sim::Segment::new();
+    segment.push(Device::new(Specimen::new(description))).unwrap();
+    let mut master = ScriptedMaster::new(segment);
+    master.start(state).unwrap();
+    master
 }
 
 pub fn model(master: &mut ScriptedMaster) -> &mut Specimen {

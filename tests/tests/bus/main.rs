@@ -4,6 +4,9 @@ mod faults;
 mod recovery;
 mod rig;
 mod settings;
+#[allow(dead_code, reason = "shared with the simulator's tests")]
+#[path = "../../../slave-sim/tests/sim/specimen.rs"]
+mod specimen;
 mod start;
 mod tools;
 mod traffic;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use ecat_wire::al::State;
-use ecat_wire::coe::sdo;
+use ecat_wire::coe::{Emergency, sdo};
 use ecat_wire::frame::Command;
 use ecat_wire::register::PROCESS_RAM;
 use gateway::tools::{RemoteFile, Tool};
@@ -13,6 +13,7 @@ use gateway::{Address, Error};
 use slave_sim::devices::Rs02;
 
 use crate::rig::{Clock, Rig, head, pass, random};
+use crate::specimen::{BLOB_SIZE, BOOT_MAILBOX, DESCRIPTION, FILLERS, Specimen};
 
 const FIRST: Address = Address::Position(0);
 const BAUD: sdo::Address = sdo::Address::new(0x8000, 2);
@@ -95,4 +96,29 @@ fn an_interrupted_write_leaves_bootstrap_and_keeps_the_old_file() {
     assert!(matches!(outcome, Err(Error::Interrupted)), "{outcome:?}");
     assert_eq!(rig.state(0), State::Init);
     assert_eq!(tool.read_file(FIRST, &file, go_on).unwrap(), b"old");
+}
+
+#[test]
+fn segments_fragments_and_whole_packets_survive_emergencies_and_lost_frames() {
+    let device = slave_sim::Device::new(Specimen::new(DESCRIPTION));
+    let mut rig = Rig::new(Clock::PerFrame(200_000), [device]);
+    let mut tool = Tool::open(rig.link()).unwrap();
+    let mut dictionary = tool.dictionary(FIRST).unwrap();
+    let reads_were_lost_both_ways = spoil(&rig);
+    let (blob, emergency) =
+        (sdo::Address::new(0x2000, 0), Emergency { code: 0x2310, register: 1, data: [0; 5] });
+    for seed in 0..8 {
+        rig.segment(|s| s.model::<Specimen>(0).unwrap().emergencies.extend([emergency; 2]));
+        let value = random(seed, BLOB_SIZE);
+        dictionary.write(blob, &value).unwrap();
+        assert_eq!(dictionary.read(blob).unwrap(), value);
+        let indices = dictionary.indices().unwrap();
+        assert!(indices.into_iter().filter(|index| FILLERS.contains(index)).eq(FILLERS));
+    }
+    assert!(rig.segment(|s| s.model::<Specimen>(0).unwrap().emergencies.is_empty()));
+    assert!(reads_were_lost_both_ways());
+
+    let (file, content) = (RemoteFile::new("app"), random(9, 3 * (BOOT_MAILBOX - 12)));
+    tool.write_file(FIRST, &file, &content, go_on).unwrap();
+    assert_eq!(tool.read_file(FIRST, &file, go_on).unwrap(), content);
 }
