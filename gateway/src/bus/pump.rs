@@ -4,6 +4,8 @@
 
 mod orders;
 mod outage;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;

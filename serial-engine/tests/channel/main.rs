@@ -4,5 +4,6 @@ mod bench;
 mod joined;
 mod manual;
 mod master;
+mod outages;
 mod rulings;
 mod settings;
