@@ -60,8 +60,13 @@ pub(super) const CHANNEL: Table<ChannelStats> = table! {
     Trouble resets: "Times that the terminal lost its FIFOs, as in a power cycle",
     Trouble bad_lengths: "Chunks with an impossible length",
     Trouble discarded_bytes as init_discarded_bytes: "Received bytes that an init emptied out of the terminal",
-    Level send_fifo as send_fifo_bytes: "Bytes in the terminal's send FIFO",
-    Level receive_fifo as receive_fifo_bytes: "Bytes in the terminal's receive FIFO",
+    Trouble busy_inits: "Changes of settings made while bytes kept arriving: each is a possible loss",
+    Trouble doubtful_bytes: "Bytes that a terminal held for sending when it was reset, and that may not have left",
+    Trouble expired_bytes: "Bytes for the line that were dropped because an outage outlasted discard_after",
+    Count purged_bytes: "Bytes that a client's purge removed",
+    Trouble withdrawn_frames: "Frames given up after the terminal had been offered a part of them",
+    Level send_fifo as send_fifo_bytes: "Bytes in the terminal's send FIFO; an upper bound if it shows no fill levels",
+    Level receive_fifo as receive_fifo_bytes: "Bytes in the terminal's receive FIFO; 0 if it shows no fill levels",
 };
 
 pub(super) const ENDPOINT: Table<PortStats> = table! {
