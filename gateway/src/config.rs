@@ -1,5 +1,6 @@
 //! The gateway's configuration file.
 
+mod access;
 mod line;
 mod modbus;
 mod operating;
@@ -10,8 +11,8 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 use std::time::Duration;
 
-use host_io::Endpoint;
 use host_io::config::{Endpoints, Error, File, Table, Value};
+use host_io::{Access, Endpoint};
 use serial_engine::{Family, Mode, RS02, Settings};
 
 use crate::bus::choose_cycle_on;
@@ -36,6 +37,10 @@ const PORT_KEYS: &[&str] = &[
     "endpoint",
     "protocol",
     "discard_after",
+    "allow",
+    "second_client",
+    "pty_mode",
+    "pty_group",
     "frame_gap",
     "response_timeout",
     "guard_time",
@@ -88,6 +93,8 @@ pub struct Port {
     pub endpoint: Endpoint,
     /// What is spoken on the endpoint.
     pub protocol: Protocol,
+    /// Who may use the endpoint.
+    pub access: Access,
     /// How a Modbus port uses its line.
     pub modbus: Modbus,
 }
@@ -99,6 +106,8 @@ pub enum Protocol {
     /// The line's bytes, unchanged.
     #[default]
     Raw,
+    /// Telnet with RFC 2217, whose client can change the line's settings.
+    Rfc2217,
     /// Modbus TCP, carried to the line as RTU.
     ModbusRtu,
     /// Modbus TCP, carried to the line as ASCII.
@@ -106,7 +115,7 @@ pub enum Protocol {
 }
 
 impl Protocol {
-    const ALL: [Self; 3] = [Self::Raw, Self::ModbusRtu, Self::ModbusAscii];
+    const ALL: [Self; 4] = [Self::Raw, Self::Rfc2217, Self::ModbusRtu, Self::ModbusAscii];
 
     /// Whether clients speak Modbus TCP.
     pub fn is_modbus(self) -> bool {
@@ -117,6 +126,7 @@ impl Protocol {
     pub fn name(self) -> &'static str {
         match self {
             Self::Raw => "raw",
+            Self::Rfc2217 => "rfc2217",
             Self::ModbusRtu => "modbus-rtu",
             Self::ModbusAscii => "modbus-ascii",
         }
@@ -191,6 +201,7 @@ impl Port {
             discard_after: None,
             endpoint,
             protocol: Protocol::default(),
+            access: Access::default(),
             modbus: Modbus::default(),
         }
     }
@@ -230,12 +241,14 @@ impl Port {
             endpoint: endpoints.claim(table.require("endpoint")?)?,
             protocol: (table.optional("protocol", |value| value.choice(&protocols))?)
                 .unwrap_or_default(),
+            access: Access::default(),
             modbus: Modbus::default(),
         };
         if let Some(value) = table.get("discard_after").filter(|_| port.protocol.is_modbus()) {
             return Err(value.error("a Modbus port never sends a request late; remove this key"));
         }
-        Ok(Self { modbus: Modbus::read(table, &port)?, ..port })
+        let access = access::read(table, &port.endpoint, port.protocol)?;
+        Ok(Self { access, modbus: Modbus::read(table, &port)?, ..port })
     }
 
     fn refuse_clash(&self, table: &Table, other: &Self, other_table: &Table) -> Result<(), Error> {

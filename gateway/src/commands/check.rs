@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use gateway::Address;
 use gateway::config::{Config, Operating, Port, mode_name};
 use host_io::config::format_duration;
-use host_io::program;
+use host_io::{Endpoint, program};
 use serde_json::json;
 
 /// Checks a configuration and prints it as understood, without opening anything that it names
@@ -70,6 +70,10 @@ fn as_json(port: &Port) -> serde_json::Value {
         "endpoint": port.endpoint.to_string(),
         "discard_after_ns": port.discard_after.map(|limit| limit.as_nanos()),
         "protocol": port.protocol.name(),
+        "allow": listens(port).then(|| allowed(port)),
+        "second_client": second_client(port),
+        "pty_mode": pty_mode(port),
+        "pty_group": port.access.group,
         "modbus": port.protocol.is_modbus().then(|| modbus_as_json(port)),
     })
 }
@@ -109,5 +113,40 @@ fn as_text(port: &Port) -> String {
         switch(port.settings.optimise),
         port.endpoint,
         port.protocol.name(),
-    ) + &modbus.unwrap_or_default()
+    ) + &access_as_text(port)
+        + &modbus.unwrap_or_default()
+}
+
+fn access_as_text(port: &Port) -> String {
+    if let Some(mode) = pty_mode(port) {
+        let group = port.access.group.as_ref().map(|group| format!(", group {group}"));
+        format!("\n  access    mode {mode}{}", group.unwrap_or_default())
+    } else if listens(port) {
+        let from = if port.access.allow.is_empty() {
+            "any address".into()
+        } else {
+            allowed(port).join(", ")
+        };
+        let second = second_client(port).map(|policy| format!("; second client: {policy}"));
+        format!("\n  access    from {from}{}", second.unwrap_or_default())
+    } else {
+        String::new()
+    }
+}
+
+fn listens(port: &Port) -> bool {
+    matches!(port.endpoint, Endpoint::Listen(_))
+}
+
+fn allowed(port: &Port) -> Vec<String> {
+    port.access.allow.iter().map(ToString::to_string).collect()
+}
+
+fn second_client(port: &Port) -> Option<&'static str> {
+    (listens(port) && !port.protocol.is_modbus()).then(|| port.access.second_client.name())
+}
+
+fn pty_mode(port: &Port) -> Option<String> {
+    matches!(port.endpoint, Endpoint::Pty(_))
+        .then(|| format!("{:04o}", port.access.pty_permissions()))
 }

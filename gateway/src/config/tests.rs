@@ -120,3 +120,29 @@ fn a_modbus_port_refuses_what_cannot_work() {
         assert!(error.contains(message), "{error}");
     }
 }
+
+#[test]
+fn access_keys_are_read_however_they_are_typed_and_only_where_they_apply() {
+    let tcp = PORT.replace("pty:a", "listen:4001");
+    let access = |port: &str, keys: &str| {
+        load(&format!("{port}{keys}")).map(|config| config.ports[0].access.clone())
+    };
+    for mode in ["'0660'", "660", "0o660"] {
+        assert_eq!(access(PORT, &format!("pty_mode = {mode}")).unwrap().permissions, Some(0o660));
+    }
+    for allow in ["'192.0.2.7'", "[' 192.0.2.7/32', '192.0.2.7']"] {
+        let networks = access(&tcp, &format!("allow = {allow}")).unwrap().allow;
+        assert_eq!(networks, ["192.0.2.7".parse().unwrap()]);
+    }
+    for (port, keys, advice) in [
+        (PORT, "allow = '192.0.2.7'", "only to a listen: endpoint"),
+        (PORT, "protocol = 'RFC 2217'", "runs over TCP"),
+        (PORT, "pty_mode = 'rw'", "octal"),
+        (&tcp, "pty_group = 'dialout'", "only to a pty: endpoint"),
+        (&tcp, "allow = []", "remove the key to allow all"),
+        (&tcp, "second_client = 'queue'", "refuse, replace"),
+    ] {
+        let message = access(port, keys).unwrap_err().to_string();
+        assert!(message.contains(advice), "{message}");
+    }
+}

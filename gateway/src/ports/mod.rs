@@ -1,6 +1,8 @@
 //! The host's side of the gateway: each channel's endpoint, and what is spoken on it.
 
 mod modbus;
+mod rfc2217;
+mod uart;
 
 use std::time::Duration;
 
@@ -36,7 +38,9 @@ impl OpenPort {
 
     async fn open(config: &config::Port) -> Result<Self, PortError> {
         let settings = tty_settings(config.settings.line);
-        let port = host_io::Port::open(&config.name, &config.endpoint, settings).await?;
+        let port =
+            host_io::Port::open_for(&config.name, &config.endpoint, settings, &config.access)
+                .await?;
         let mut config = config.clone();
         if let (host_io::Endpoint::Listen(address), Some(bound)) =
             (&mut config.endpoint, port.local_addr())
@@ -61,6 +65,15 @@ fn tty_settings(line: LineSettings) -> SerialSettings {
     }
 }
 
+async fn serve_raw(port: host_io::Port, channel: Channel) -> std::io::Result<()> {
+    let (reader, uart) = uart::Uart::split(channel, port.handle());
+    let clear_errors = uart.clear_errors_when_idle();
+    tokio::select! {
+        end = port.serve(reader, uart) => end,
+        end = clear_errors => end,
+    }
+}
+
 /// The tasks that carry bytes between channels and endpoints. One that fails harms no other.
 #[derive(Debug, Default)]
 pub(crate) struct Bridges(JoinSet<()>, Vec<Option<watch::Receiver<ModbusStats>>>);
@@ -71,7 +84,8 @@ impl Bridges {
         self.1.push(config.protocol.is_modbus().then_some(watcher));
         self.0.spawn(async move {
             let outcome = match config.protocol {
-                Protocol::Raw => port.bridge(channel).await,
+                Protocol::Raw => serve_raw(port, channel).await,
+                Protocol::Rfc2217 => rfc2217::serve(port, channel, config.settings.line).await,
                 Protocol::ModbusRtu | Protocol::ModbusAscii => match port.into_listener() {
                     Some(listener) => modbus::serve(&config, listener, channel, modbus_stats).await,
                     None => Err(std::io::Error::other("a Modbus port needs a `listen:` endpoint")),

@@ -49,6 +49,15 @@ impl<'a> Value<'a> {
         }
     }
 
+    /// The items of a list. Any other value counts as a list of one.
+    pub fn items(self) -> impl Iterator<Item = Self> {
+        let items = match self.item.get_ref() {
+            DeValue::Array(items) => &items[..],
+            _ => std::slice::from_ref(self.item),
+        };
+        items.iter().map(move |item| Self { item, ..self })
+    }
+
     /// A path. A relative one starts at the file's folder.
     pub fn path(self) -> Result<PathBuf, Error> {
         let text = self.text()?;

@@ -33,3 +33,13 @@ pub enum SecondClient {
     /// It takes over. The first is disconnected, and its unread bytes are abandoned.
     Replace,
 }
+
+impl SecondClient {
+    /// The policy's name in a file.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Refuse => "refuse",
+            Self::Replace => "replace",
+        }
+    }
+}

@@ -1,5 +1,7 @@
 //! Each kind of endpoint, against the kernel's ptys and loopback TCP.
 
+mod clients;
+
 use std::fs::File;
 use std::io::{Read, Write};
 use std::os::unix::fs::OpenOptionsExt;
@@ -21,7 +23,12 @@ struct Bridged {
 
 impl Bridged {
     async fn open(endpoint: Endpoint) -> Self {
-        let port = Port::open("test", &endpoint, SerialSettings::default()).await.unwrap();
+        Self::open_for(endpoint, Access::default()).await
+    }
+
+    async fn open_for(endpoint: Endpoint, access: Access) -> Self {
+        let settings = SerialSettings::default();
+        let port = Port::open_for("test", &endpoint, settings, &access).await.unwrap();
         let (stream, far) = tokio::io::duplex(64);
         let (handle, address) = (port.handle(), port.local_addr());
         tokio::spawn(port.bridge(far));

@@ -39,6 +39,7 @@ fn json_holds_the_settings_as_understood() {
             "mode": "rs485", "baud": 9600, "frame": "8E1",
             "termination": true, "rate_optimisation": true,
             "endpoint": "listen:127.0.0.1:4001", "protocol": "raw",
+            "allow": [], "second_client": "refuse", "pty_mode": null, "pty_group": null,
         })
     );
     assert_eq!(

@@ -8,6 +8,7 @@ mod heater;
 mod mistakes;
 mod modbus;
 mod operating;
+mod ports;
 mod recovery;
 mod serial;
 mod soem;

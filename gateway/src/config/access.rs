@@ -1,0 +1,63 @@
+//! The keys that say who may use a port.
+
+use host_io::config::{Error, Table, Value};
+use host_io::{Access, Endpoint, Network, SecondClient};
+
+use super::Protocol;
+
+const MAX_NETWORKS: usize = 256;
+const SECOND_CLIENT: [SecondClient; 2] = [SecondClient::Refuse, SecondClient::Replace];
+
+pub(super) fn read(
+    table: &Table,
+    endpoint: &Endpoint,
+    protocol: Protocol,
+) -> Result<Access, Error> {
+    let listens = matches!(endpoint, Endpoint::Listen(_));
+    let is_pty = matches!(endpoint, Endpoint::Pty(_));
+    if protocol == Protocol::Rfc2217 && !listens && !matches!(endpoint, Endpoint::Connect(_)) {
+        let message = "rfc2217 runs over TCP; use a listen: or connect: endpoint";
+        return Err(table.require("protocol")?.error(message));
+    }
+    let one_client = listens && !protocol.is_modbus();
+    for (key, applies, to) in [
+        ("allow", listens, "a listen: endpoint"),
+        ("second_client", one_client, "a listen: endpoint with protocol raw or rfc2217"),
+        ("pty_mode", is_pty, "a pty: endpoint"),
+        ("pty_group", is_pty, "a pty: endpoint"),
+    ] {
+        if let (Some(value), false) = (table.get(key), applies) {
+            return Err(value.error(format!("applies only to {to}; remove it")));
+        }
+    }
+
+    let policies = SECOND_CLIENT.map(|policy| (policy.name(), policy));
+    let mut access = Access::default();
+    access.allow = table.optional("allow", networks)?.unwrap_or_default();
+    access.second_client =
+        table.optional("second_client", |value| value.choice(&policies))?.unwrap_or_default();
+    access.permissions = table.optional("pty_mode", permissions)?;
+    access.group = table.optional("pty_group", Value::text)?;
+    Ok(access)
+}
+
+fn networks(value: Value) -> Result<Vec<Network>, Error> {
+    let mut networks = value.items().map(Value::parse).collect::<Result<Vec<_>, _>>()?;
+    networks.sort();
+    networks.dedup();
+    match networks.len() {
+        0 => Err(value.error("the list is empty; name a network, or remove the key to allow all")),
+        1..=MAX_NETWORKS => Ok(networks),
+        _ => Err(value.error(format!("too many networks; the limit is {MAX_NETWORKS}"))),
+    }
+}
+
+/// Always octal, as for chmod.
+fn permissions(value: Value) -> Result<u32, Error> {
+    let text = value.text()?;
+    let digits = text.strip_prefix("0o").unwrap_or(&text);
+    let bits = u32::from_str_radix(digits, 8).ok().filter(|bits| (0o600..=0o777).contains(bits));
+    bits.ok_or_else(|| {
+        value.error("write octal permissions from \"0600\" to \"0777\", such as \"0660\"")
+    })
+}
