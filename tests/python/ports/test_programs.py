@@ -31,7 +31,10 @@ def test_pyserial_carries_every_value(url):
 )
 def test_a_console_gets_its_echo(words):
     keyboard, terminal = os.openpty()
-    with subprocess.Popen(words, stdin=terminal, stdout=subprocess.PIPE) as program:
+    # picocom passes SIGTERM on to its whole process group.
+    with subprocess.Popen(
+        words, stdin=terminal, stdout=subprocess.PIPE, start_new_session=True
+    ) as program:
         try:
             if words[0] == "picocom":
                 # It flushes its keyboard as it makes it raw.
