@@ -50,7 +50,9 @@ def ask_absent_modbus_device() -> None:
 
 
 def control(simulator: str, words: str) -> None:
-    subprocess.run([simulator, "ctl", "--control", "control", *words.split()], check=True)
+    subprocess.run(
+        [simulator, "ctl", "--control", "control", *words.split()], check=True
+    )
 
 
 def check_metrics(simulator: str) -> None:
@@ -59,7 +61,9 @@ def check_metrics(simulator: str) -> None:
     ask_absent_modbus_device()
     control(simulator, "line-error 1 1 parity")
     client.sendall(b"x")
-    status = status_when(lambda s: s["ports"][0]["latched"] and s["ports"][1]["modbus_exceptions"])
+    status = status_when(
+        lambda s: s["ports"][0]["latched"] and s["ports"][1]["modbus_exceptions"]
+    )
     port = status["ports"][0]
     assert (port["name"], port["latched"]) == (NAME, ["parity_error"])
     assert port["clients"][0]["peer"] == f"127.0.0.1:{client.getsockname()[1]}"
@@ -70,7 +74,9 @@ def check_metrics(simulator: str) -> None:
     samples = [sample for family in families for sample in family.samples]
 
     def value(name: str, **labels: str) -> float:
-        [found] = [s.value for s in samples if (s.name, s.labels) == (f"ecat_{name}", labels)]
+        [found] = [
+            s.value for s in samples if (s.name, s.labels) == (f"ecat_{name}", labels)
+        ]
         return found
 
     assert value("port_sent_bytes_total", port=NAME) == 501
@@ -100,8 +106,12 @@ def check_page(simulator: str, gateway: str) -> None:
         client = connect(4001)
         echo(client, 500)
         page.wait_for(f"{PORT} [data-field=received-total]", "500 B")
-        page.wait_for(f"{PORT} [data-field=client]", f"127.0.0.1:{client.getsockname()[1]}")
-        assert "10 B/s" not in page.texts("#throughput text"), "the plot's scale has not grown"
+        page.wait_for(
+            f"{PORT} [data-field=client]", f"127.0.0.1:{client.getsockname()[1]}"
+        )
+        assert "10 B/s" not in page.texts("#throughput text"), (
+            "the plot's scale has not grown"
+        )
 
         ask_absent_modbus_device()
         page.wait_for(".errors", "exception 0x0B: 1")
@@ -117,10 +127,20 @@ def check_page(simulator: str, gateway: str) -> None:
         page.wait_for("#health", "2 of 3")
 
         # A script error, a refusal by the page's policy or a failed load would be among these.
-        complaints = {"Runtime.exceptionThrown", "Runtime.consoleAPICalled", "Log.entryAdded"}
+        complaints = {
+            "Runtime.exceptionThrown",
+            "Runtime.consoleAPICalled",
+            "Log.entryAdded",
+        }
         assert not [event for event in page.events if event["method"] in complaints]
-        requests = [e["params"] for e in page.events if e["method"] == "Network.requestWillBeSent"]
-        assert requests and all(r["request"]["url"].startswith((URL, "data:")) for r in requests)
+        requests = [
+            e["params"]
+            for e in page.events
+            if e["method"] == "Network.requestWillBeSent"
+        ]
+        assert requests and all(
+            r["request"]["url"].startswith((URL, "data:")) for r in requests
+        )
         if path := os.environ.get("ECAT_SCREENSHOT"):
             page.screenshot(Path(path))
 

@@ -60,12 +60,16 @@ class Page:
             f"[...document.querySelectorAll({json.dumps(selector)})]"
             ".filter(e => e.checkVisibility()).map(e => e.textContent)"
         )
-        return self.call("Runtime.evaluate", expression=script, returnByValue=True)["result"]["value"]
+        return self.call("Runtime.evaluate", expression=script, returnByValue=True)[
+            "result"
+        ]["value"]
 
     def wait_for(self, selector: str, text: str = "") -> None:
         deadline = time.monotonic() + PATIENCE
         while not any(text in found for found in self.texts(selector)):
-            assert time.monotonic() < deadline, f"{selector}: no {text!r} in {self.texts(selector)}"
+            assert time.monotonic() < deadline, (
+                f"{selector}: no {text!r} in {self.texts(selector)}"
+            )
             time.sleep(0.05)
 
     def screenshot(self, path: Path) -> None:

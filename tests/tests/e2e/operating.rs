@@ -69,7 +69,7 @@ fn with_only_cap_net_raw_it_serves_and_feeds_the_watchdog_even_on_a_dead_wire() 
 
 #[test]
 #[ignore = "needs a network namespace"]
-fn only_the_bus_thread_is_pinned() {
+fn the_bus_thread_is_pinned_and_the_ports_and_the_log_are_not() {
     let allowed = rustix::thread::sched_getaffinity(None).unwrap();
     let cpu = (0..).find(|&cpu| allowed.is_set(cpu)).unwrap();
     let sandbox = Sandbox::new();
@@ -87,6 +87,8 @@ fn only_the_bus_thread_is_pinned() {
     let threads = std::fs::read_dir(format!("/proc/{}/task", gateway.id())).unwrap();
     let (bus, others): (Vec<_>, Vec<_>) = threads
         .filter_map(|thread| std::fs::read_to_string(thread.unwrap().path().join("status")).ok())
+        // ethercrab starts this one from the bus thread, for its timers.
+        .filter(|status| !status.starts_with("Name:\tasync-io\n"))
         .partition(|status| status.starts_with("Name:\tbus\n"));
     assert_eq!(cpus(&bus[0]), cpu.to_string());
     assert!(others.iter().all(|status| cpus(status) == unpinned));
