@@ -71,7 +71,7 @@ pub(super) struct Bucket {
 impl Times {
     fn new(histogram: &Histogram) -> Self {
         let bucket = |&(bound, count): &(Duration, u64)| Bucket {
-            up_to_seconds: (bound < Duration::MAX).then(|| bound.as_secs_f64()),
+            up_to_seconds: (bound < Duration::MAX).then_some(bound.as_secs_f64()),
             count,
         };
         Self {
