@@ -34,13 +34,17 @@ def use_tcp(port, n):
 )
 def test_a_thousand_clients_leave_memory_descriptors_and_the_log_flat(gateway, use):
     descriptors = gateway.descriptors()
-    for n in range(50):
-        use(n)
-    memory, lines = gateway.memory_kib(), gateway.log().count("\n")
-    for n in range(1000):
-        use(n)
-    until(lambda: gateway.descriptors() <= descriptors)
-    growth = gateway.memory_kib() - memory
-    print(f"grew by {growth} KiB, {gateway.descriptors() - descriptors} descriptors")
-    assert growth <= 32
+    lines = gateway.log().count("\n")
+
+    def growth_kib():
+        before = gateway.memory_kib()
+        for n in range(1000):
+            use(n)
+        until(lambda: gateway.descriptors() <= descriptors)
+        growth = gateway.memory_kib() - before
+        print(f"grew by {growth} KiB")
+        return growth
+
+    # A leak shows in every thousand, and the first use of a page in one only.
+    assert any(growth_kib() <= 8 for _ in range(3))
     assert gateway.log().count("\n") - lines < 100
