@@ -1,7 +1,6 @@
 //! What ports do to a channel besides reading and writing it.
 
 // Which of these are used depends on the ports.
-#![allow(dead_code)]
 
 use std::future::poll_fn;
 use std::sync::atomic::Ordering;

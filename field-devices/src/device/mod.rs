@@ -1,0 +1,1 @@
+//! The devices, each with its model and its client.

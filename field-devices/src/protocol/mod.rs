@@ -1,0 +1,1 @@
+//! The protocols that the devices speak, other than Modbus.
