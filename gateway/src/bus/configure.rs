@@ -34,9 +34,13 @@ pub(super) async fn clear(station: Station<'_>) -> Result<(), Error> {
 
 /// Prepares a device in Init for Pre-Op.
 pub(super) async fn mailboxes(station: Station<'_>) -> Result<(), Error> {
-    let eeprom = Eeprom::open(station).await?;
-    let Mailboxes { out_start, out_size, in_start, in_size } = eeprom.header().await?.mailboxes;
-    eeprom.release().await?;
+    set_mailboxes(station, Eeprom::open(station).await?.header().await?.mailboxes).await
+}
+
+/// Gives a device in Init these mailboxes and no other SyncManager, and offers it its EEPROM.
+pub(super) async fn set_mailboxes(station: Station<'_>, layout: Mailboxes) -> Result<(), Error> {
+    let Mailboxes { out_start, out_size, in_start, in_size } = layout;
+    station.write(register::SII_CONFIGURATION, [1]).await?;
     station.offer(register::SM, &mut [0; UNITS * sm::SIZE]).await?;
     if out_size > 0 && in_size > 0 {
         let requests = SyncManager::new(out_start, out_size, sm::Control::MAILBOX_OUT);

@@ -25,15 +25,26 @@ impl<'a> Eeprom<'a> {
         Ok(Self(station))
     }
 
+    /// Runs `read`, and leaves the EEPROM with the side that had it.
+    pub async fn borrow<T>(
+        station: Station<'a>,
+        read: impl AsyncFnOnce(Self) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let [owner] = station.read(register::SII_CONFIGURATION).await?;
+        let value = read(Self::open(station).await?).await?;
+        station.write(register::SII_CONFIGURATION, [owner & 1]).await?;
+        Ok(value)
+    }
+
     /// Offers it to the firmware, which may need it on the way to Pre-Op.
     pub async fn release(self) -> Result<(), Error> {
         self.0.write(register::SII_CONFIGURATION, [1]).await
     }
 
-    /// The identity and the mailboxes. The other fields are 0.
+    /// The identity, the mailboxes and their protocols. The other fields are 0.
     pub async fn header(self) -> Result<Header, Error> {
         let mut bytes = vec![0; 2 * usize::from(word::CATEGORIES)];
-        for (at, words) in [(word::IDENTITY, 8), (word::MAILBOXES, 4)] {
+        for (at, words) in [(word::IDENTITY, 8), (word::BOOT_MAILBOXES, 9)] {
             let read = self.read(at, words).await?;
             bytes[2 * usize::from(at)..][..read.len()].copy_from_slice(&read);
         }
@@ -44,7 +55,7 @@ impl<'a> Eeprom<'a> {
     pub async fn name(self) -> Result<Option<String>, Error> {
         let bytes = self.categories(&[CategoryType::STRINGS, CategoryType::GENERAL]).await?;
         let image = Image::new(&bytes);
-        let name = image.general().and_then(|general| image.string(general.order));
+        let name = image.string(image.general().map_or(1, |general| general.order));
         Ok(name.map(|name| String::from_utf8_lossy(name).replace('\0', "")))
     }
 

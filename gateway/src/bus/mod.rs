@@ -57,7 +57,6 @@ pub use timing::{CycleError, MAX_CYCLE, MIN_CYCLE, choose_cycle};
 pub use trace::TraceStep;
 pub use wire::Wire;
 
-pub(crate) use control::LineErrors;
 use task::{Job, Started};
 
 use transport::Transport;

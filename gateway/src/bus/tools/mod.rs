@@ -10,14 +10,13 @@ use std::ops::ControlFlow;
 
 use ecat_wire::al::State;
 use ecat_wire::coe::sdo;
-use ecat_wire::frame::Command;
-use ecat_wire::register;
-use ecat_wire::sii::{Header, Image, Mailboxes, Protocols};
-use ecat_wire::sm::{self, Control, SyncManager};
+use ecat_wire::sii::{Header, Mailboxes, Protocols};
 
 pub use super::mailbox::{Entry, MAX_TRANSFER, Object};
 pub use survey::Found;
 
+use super::configure;
+use super::eeprom::Eeprom;
 use super::error::{Error, Fault};
 use super::mailbox::Mailbox;
 use super::request::Address;
@@ -221,7 +220,7 @@ async fn header(
     protocol: Protocols,
     name: &'static str,
 ) -> Result<Header, Error> {
-    let header = Image::new(&survey::read_eeprom(station, false).await?).header();
+    let header = Eeprom::borrow(station, Eeprom::header).await?;
     if !header.protocols.contains(protocol) {
         return Err(station.error(Fault::Lacks(name)));
     }
@@ -245,16 +244,7 @@ async fn open_mailbox<'a>(station: Station<'a>, header: &Header) -> Result<Mailb
 /// Takes a device through Init to `state`, with these mailboxes.
 async fn restart(station: Station<'_>, layout: Mailboxes, state: State) -> Result<(), Error> {
     station.acknowledge(State::Init).await?;
-    // An enabled SyncManager cannot be moved.
-    for n in 0..2 {
-        station.exchange(Command::Fpwr, sm::address(n) + sm::ACTIVATE, &mut [0]).await?;
-    }
-    let requests = SyncManager::new(layout.out_start, layout.out_size, Control::MAILBOX_OUT);
-    let answers = SyncManager::new(layout.in_start, layout.in_size, Control::MAILBOX_IN);
-    let mut both = [requests.emit(), answers.emit()];
-    station.exchange(Command::Fpwr, sm::address(0), both.as_flattened_mut()).await?;
-    // Firmware may want to read the EEPROM during the transition.
-    station.exchange(Command::Fpwr, register::SII_CONFIGURATION, &mut [1]).await?;
+    configure::set_mailboxes(station, layout).await?;
     station.enter(state).await
 }
 
