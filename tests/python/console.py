@@ -8,7 +8,9 @@ import sys
 import termios
 
 command = sys.argv[1:]
-piped = subprocess.run(command, input=b"a\x1d\x1b\xff", stdout=subprocess.PIPE, check=True)
+piped = subprocess.run(
+    command, input=b"a\x1d\x1b\xff", stdout=subprocess.PIPE, check=True
+)
 assert piped.stdout == b"a\x1d\x1b\xff", piped.stdout
 
 
