@@ -1,0 +1,66 @@
+use modbus_wire::Pdu;
+use modbus_wire::tcp::{self, HeaderError};
+use serial_engine::{LineError, Nanos};
+
+use super::Model;
+use crate::Station;
+
+/// One TCP connection to a [`Model`]. It answers each request at once, in order.
+#[derive(Debug)]
+pub struct Connection {
+    model: Model,
+    /// The model's count when this was accepted.
+    power_cycles: u64,
+    decoder: tcp::Decoder,
+    broken: bool,
+    replies: Vec<u8>,
+    due: Option<Nanos>,
+}
+
+impl Connection {
+    pub(super) fn new(model: Model) -> Self {
+        let power_cycles = model.state().power_cycles;
+        let decoder = tcp::Decoder::default();
+        Self { model, power_cycles, decoder, broken: false, replies: Vec::new(), due: None }
+    }
+
+    /// Whether the module has closed this connection, after an impossible length or a power cycle.
+    /// It then takes no more bytes. Send what [`poll`](Station::poll) still gives, and close.
+    pub fn is_closed(&self) -> bool {
+        self.broken || self.model.state().power_cycles != self.power_cycles
+    }
+}
+
+impl Station for Connection {
+    /// TCP has no damaged characters, so one of those breaks the connection.
+    fn receive(&mut self, at: Nanos, character: Result<u8, LineError>) {
+        let mut state = self.model.state();
+        if self.broken || state.power_cycles != self.power_cycles {
+            return;
+        }
+        state.traffic_at = Some(at);
+        match character.map(|byte| self.decoder.push(byte)) {
+            Ok(None) => {}
+            Ok(Some(Ok(mut adu))) => {
+                let request = &adu.frame.pdu;
+                adu.frame.pdu = state.answer(request).unwrap_or_else(|exception| {
+                    state.bad_data_at = Some(at);
+                    Pdu::from_exception(request.function(), exception)
+                });
+                self.replies.extend(tcp::encode(&adu));
+                self.due.get_or_insert(at);
+            }
+            Ok(Some(Err(HeaderError::Protocol(_)))) => state.bad_data_at = Some(at),
+            Ok(Some(Err(_))) | Err(_) => (state.bad_data_at, self.broken) = (Some(at), true),
+        }
+    }
+
+    fn poll(&mut self, _: Nanos, output: &mut Vec<u8>) {
+        self.due = None;
+        output.append(&mut self.replies);
+    }
+
+    fn deadline(&self) -> Option<Nanos> {
+        self.due
+    }
+}
