@@ -112,14 +112,17 @@ pub enum Protocol {
     ModbusRtu,
     /// Modbus TCP, carried to the line as ASCII.
     ModbusAscii,
+    /// Modbus TCP, carried to the line with its own framing.
+    ModbusTcp,
 }
 
 impl Protocol {
-    const ALL: [Self; 4] = [Self::Raw, Self::Rfc2217, Self::ModbusRtu, Self::ModbusAscii];
+    const ALL: [Self; 5] =
+        [Self::Raw, Self::Rfc2217, Self::ModbusRtu, Self::ModbusAscii, Self::ModbusTcp];
 
     /// Whether clients speak Modbus TCP.
     pub fn is_modbus(self) -> bool {
-        matches!(self, Self::ModbusRtu | Self::ModbusAscii)
+        matches!(self, Self::ModbusRtu | Self::ModbusAscii | Self::ModbusTcp)
     }
 
     /// The protocol's name in a file.
@@ -129,6 +132,7 @@ impl Protocol {
             Self::Rfc2217 => "rfc2217",
             Self::ModbusRtu => "modbus-rtu",
             Self::ModbusAscii => "modbus-ascii",
+            Self::ModbusTcp => "modbus-tcp",
         }
     }
 }

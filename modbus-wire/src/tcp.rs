@@ -3,6 +3,8 @@
 use crate::{Frame, Pdu};
 
 const HEADER_LEN: usize = 6;
+/// The most bytes in a message.
+pub const MAX_LEN: usize = HEADER_LEN + 1 + Pdu::MAX_LEN;
 
 /// A frame, and the id by which a client matches the reply.
 #[derive(Debug, Clone, PartialEq, Eq)]

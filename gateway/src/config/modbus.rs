@@ -95,8 +95,10 @@ impl Modbus {
                 "a Modbus port takes Modbus TCP, so it needs `listen:`; for a serial Modbus master, remove `protocol`",
             ));
         }
-        if port.protocol == Protocol::ModbusRtu && line.frame.data_bits() != 8 {
-            return Err(table.require("frame")?.error("Modbus RTU needs 8 data bits, as in 8E1"));
+        if port.protocol != Protocol::ModbusAscii && line.frame.data_bits() != 8 {
+            let name = if port.protocol == Protocol::ModbusTcp { "TCP" } else { "RTU" };
+            let message = format!("Modbus {name} needs 8 data bits, as in 8E1");
+            return Err(table.require("frame")?.error(message));
         }
         let time = |key, least| table.optional(key, |value| value.duration(least..=LONGEST));
         let (default, millisecond) = (Self::default(), Duration::from_millis(1));
@@ -121,7 +123,7 @@ impl Modbus {
     fn refuse(table: &Table) -> Result<Self, Error> {
         match KEYS.iter().find_map(|key| table.get(key)) {
             Some(value) => Err(value.error(
-                "only a Modbus port has this; remove it, or set `protocol` to \"modbus-rtu\" or \"modbus-ascii\"",
+                "only a Modbus port has this; remove it, or set `protocol` to \"modbus-rtu\", \"modbus-ascii\" or \"modbus-tcp\"",
             )),
             None => Ok(Self::default()),
         }

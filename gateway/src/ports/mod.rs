@@ -86,7 +86,9 @@ impl Bridges {
             let outcome = match config.protocol {
                 Protocol::Raw => serve_raw(port, channel).await,
                 Protocol::Rfc2217 => rfc2217::serve(port, channel, config.settings.line).await,
-                Protocol::ModbusRtu | Protocol::ModbusAscii => match port.into_listener() {
+                Protocol::ModbusRtu | Protocol::ModbusAscii | Protocol::ModbusTcp => match port
+                    .into_listener()
+                {
                     Some(listener) => modbus::serve(&config, listener, channel, modbus_stats).await,
                     None => Err(std::io::Error::other("a Modbus port needs a `listen:` endpoint")),
                 },

@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use modbus_wire::tcp::Adu;
-use modbus_wire::{BROADCAST, Exception, Pdu};
+use modbus_wire::{Exception, Pdu};
 use serial_engine::LineSettings;
 
 use super::queue::{ClientId, Job, Queue};
@@ -46,8 +46,15 @@ pub(super) enum Sent {
 enum State {
     Idle,
     Clearing,
-    Sending { search: Search, give_up_at: Duration },
-    Awaiting { search: Search, sent_at: Duration },
+    /// `give_up_at` is `None` once the frame is withdrawn.
+    Sending {
+        search: Search,
+        give_up_at: Option<Duration>,
+    },
+    Awaiting {
+        search: Search,
+        sent_at: Duration,
+    },
 }
 
 #[derive(Debug)]
@@ -73,6 +80,8 @@ pub(super) struct Master {
     /// Whether an outage has hidden a reply, which may wait in the terminal.
     interrupted: bool,
     after_broadcast: bool,
+    /// The last attempt's id on the line. Clients' own ids collide, so they stay in the gateway.
+    transaction: u16,
     stats: ModbusStats,
 }
 
@@ -96,6 +105,7 @@ impl Master {
             held_until: Duration::ZERO,
             interrupted: false,
             after_broadcast: false,
+            transaction: 0,
             stats: ModbusStats::default(),
         }
     }
@@ -107,9 +117,10 @@ impl Master {
     pub fn handle_request(&mut self, now: Duration, client: ClientId, request: Adu) {
         self.stats.requests += 1;
         let (unit, pdu) = (request.frame.unit, &request.frame.pdu);
+        let broadcast = self.framing.is_broadcast(unit);
         let refusal = if !(1..0x80).contains(&pdu.function()) {
             Some(Exception::ILLEGAL_FUNCTION)
-        } else if !self.online || self.stopping || (unit == BROADCAST && pdu.is_read_only()) {
+        } else if !self.online || self.stopping || (broadcast && pdu.is_read_only()) {
             Some(Exception::GATEWAY_PATH_UNAVAILABLE)
         } else {
             self.queue.is_full_for(client).then_some(Exception::SERVER_DEVICE_BUSY)
@@ -147,8 +158,9 @@ impl Master {
         self.stats.abandoned += self.queue.remove(|job| job.client == client).len() as u64;
         if self.current.take_if(|job| job.client == client).is_some() {
             self.stats.abandoned += 1;
-            if matches!(self.state, State::Sending { .. }) {
-                self.actions.push_back(Action::Withdraw);
+            // Without a checksum, the server would complete a cut request with the next one.
+            if matches!(self.state, State::Sending { .. }) && self.framing.has_checksum() {
+                self.withdraw();
             }
         }
     }
@@ -166,7 +178,7 @@ impl Master {
         }
         self.interrupted = now < self.held_until || !matches!(self.state, State::Idle);
         match self.state {
-            State::Sending { .. } => self.actions.push_back(Action::Withdraw),
+            State::Sending { .. } => self.withdraw(),
             State::Awaiting { sent_at, .. } => self.abandon_reply(sent_at),
             State::Idle | State::Clearing => {}
         }
@@ -234,8 +246,8 @@ impl Master {
             self.refuse(job, Exception::SERVER_DEVICE_BUSY);
         }
         match self.state {
-            State::Sending { give_up_at, .. } if now >= give_up_at && self.current.is_some() => {
-                self.actions.push_back(Action::Withdraw);
+            State::Sending { give_up_at: Some(at), .. } if now >= at => {
+                self.withdraw();
                 self.fail_current();
             }
             State::Awaiting { .. } => self.look_for_reply(now),
@@ -250,7 +262,7 @@ impl Master {
     pub fn poll_timeout(&self) -> Option<Duration> {
         let line = match &self.state {
             State::Idle | State::Clearing => self.start_at(),
-            State::Sending { give_up_at, .. } => self.current.as_ref().map(|_| *give_up_at),
+            State::Sending { give_up_at, .. } => *give_up_at,
             State::Awaiting { search, .. } if search.ends_at_silence() => {
                 self.reply_deadline().min(Some(self.silent_at))
             }
@@ -276,11 +288,13 @@ impl Master {
         } else if let Some(mut job) = self.queue.pop() {
             self.stats.retries += u64::from(job.attempts > 0);
             job.attempts += 1;
-            let search = Search::new(self.framing, &job.request.frame, self.echoes);
+            self.transaction = self.transaction.wrapping_add(1);
+            let search =
+                Search::new(self.framing, self.transaction, &job.request.frame, self.echoes);
             self.actions.push_back(Action::Send(search.sent.clone()));
             let give_up_at = now + self.character * search.sent.len() as u32 + SEND_PATIENCE;
-            self.state = State::Sending { search, give_up_at };
-            self.after_broadcast = job.request.frame.unit == BROADCAST;
+            self.state = State::Sending { search, give_up_at: Some(give_up_at) };
+            self.after_broadcast = self.framing.is_broadcast(job.request.frame.unit);
             self.clear_from = now;
             self.current = Some(job);
         }
@@ -303,7 +317,11 @@ impl Master {
             search.finish();
         }
         self.stats.bad_replies += std::mem::take(&mut search.bad_frames);
-        let reply = search.reply.take();
+        let mut reply = search.reply.take();
+        // Without a checksum, only the terminal's flags show that a character was damaged or lost.
+        if reply.take_if(|_| self.errors_latched && !self.framing.has_checksum()).is_some() {
+            self.stats.bad_replies += 1;
+        }
         if reply.is_none() && !timed_out {
             return;
         }
@@ -330,6 +348,13 @@ impl Master {
     fn abandon_reply(&mut self, sent_at: Duration) {
         self.state = State::Idle;
         self.hold(sent_at + self.config.response_timeout + self.config.guard_time);
+    }
+
+    fn withdraw(&mut self) {
+        if let State::Sending { give_up_at, .. } = &mut self.state {
+            *give_up_at = None;
+            self.actions.push_back(Action::Withdraw);
+        }
     }
 
     fn hold(&mut self, until: Duration) {

@@ -1,8 +1,9 @@
-//! Modbus TCP to RTU and ASCII. [`master`] decides; this file carries its bytes and deadlines.
+//! Modbus TCP to a serial line. [`master`] decides; this file carries its bytes and deadlines.
 
 mod client;
 mod line;
 mod master;
+mod mbap;
 mod queue;
 mod reply;
 mod stats;
@@ -41,8 +42,11 @@ pub(super) async fn serve(
     channel: Channel,
     stats: watch::Sender<ModbusStats>,
 ) -> io::Result<()> {
-    let ascii = config.protocol == Protocol::ModbusAscii;
-    let framing = if ascii { Framing::Ascii } else { Framing::Rtu };
+    let framing = match config.protocol {
+        Protocol::ModbusAscii => Framing::Ascii,
+        Protocol::ModbusTcp => Framing::Tcp,
+        _ => Framing::Rtu,
+    };
     let mut master = Master::new(config.modbus, framing, &config.settings.line);
     let mut line = Line::new(channel);
     let (sender, mut events) = mpsc::channel(EVENT_QUEUE);

@@ -1,18 +1,33 @@
 //! Finds one request's reply among echoes, noise and other stations' frames.
 
-use modbus_wire::{Direction, Frame, Pdu, ascii, rtu};
+use modbus_wire::tcp::{self, Adu};
+use modbus_wire::{BROADCAST, Direction, Frame, Pdu, ascii, rtu};
+
+use super::mbap;
 
 /// How frames look on the line.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Framing {
     Rtu,
     Ascii,
+    Tcp,
+}
+
+impl Framing {
+    pub fn is_broadcast(self, unit: u8) -> bool {
+        unit == BROADCAST && self != Self::Tcp
+    }
+
+    pub fn has_checksum(self) -> bool {
+        self != Self::Tcp
+    }
 }
 
 #[derive(Debug)]
 enum Decoder {
     Rtu(rtu::Decoder),
     Ascii(ascii::Decoder),
+    Tcp(mbap::Finder),
 }
 
 #[derive(Debug)]
@@ -31,12 +46,17 @@ pub(super) struct Search {
 }
 
 impl Search {
-    pub fn new(framing: Framing, request: &Frame, expect_echo: bool) -> Self {
+    /// Only TCP framing carries `transaction`.
+    pub fn new(framing: Framing, transaction: u16, request: &Frame, expect_echo: bool) -> Self {
         let (sent, decoder) = match framing {
             Framing::Rtu => {
                 (rtu::encode(request), Decoder::Rtu(rtu::Decoder::new(Direction::Response)))
             }
             Framing::Ascii => (ascii::encode(request), Decoder::Ascii(ascii::Decoder::default())),
+            Framing::Tcp => (
+                tcp::encode(&Adu { transaction, frame: request.clone() }),
+                Decoder::Tcp(mbap::Finder::new(transaction)),
+            ),
         };
         Self {
             request: request.clone(),
@@ -57,6 +77,7 @@ impl Search {
         let longest = match self.decoder {
             Decoder::Rtu(_) => rtu::MAX_LEN,
             Decoder::Ascii(_) => ascii::MAX_LEN,
+            Decoder::Tcp(_) => tcp::MAX_LEN,
         };
         self.received.min(longest) as u32 + 32
     }
@@ -72,8 +93,12 @@ impl Search {
                 if continues { self.repeated + 1 } else { (self.sent[0] == byte).into() };
         }
         let outcome = match &mut self.decoder {
-            Decoder::Rtu(decoder) => decoder.push(byte).map(Ok),
-            Decoder::Ascii(decoder) => decoder.push(byte),
+            Decoder::Rtu(decoder) => decoder.push(byte).map(Some),
+            Decoder::Ascii(decoder) => decoder.push(byte).map(Result::ok),
+            Decoder::Tcp(finder) => finder.push(byte).map(|(frame, skipped)| {
+                self.bad_frames += u64::from(skipped);
+                Some(frame)
+            }),
         };
         if self.repeated == self.sent.len() {
             self.repeated = 0;
@@ -87,7 +112,7 @@ impl Search {
         // The start of an echo can have the shape of a reply.
         let within_echo = self.expect_echo && self.repeated == self.received;
         if let Some(outcome) = outcome.filter(|_| !within_echo) {
-            self.judge(outcome.ok());
+            self.judge(outcome);
         }
     }
 
@@ -110,11 +135,12 @@ impl Search {
     /// Ends the frame that has begun.
     pub fn finish(&mut self) {
         let outcome = match &mut self.decoder {
-            Decoder::Rtu(decoder) => decoder.finish(),
-            Decoder::Ascii(decoder) => decoder.finish().map(Err),
+            Decoder::Rtu(decoder) => decoder.finish().map(Result::ok),
+            Decoder::Ascii(decoder) => decoder.finish().map(|_| None),
+            Decoder::Tcp(finder) => finder.clear().then_some(None),
         };
         if let Some(outcome) = outcome {
-            self.judge(outcome.ok());
+            self.judge(outcome);
         }
     }
 
@@ -122,6 +148,7 @@ impl Search {
         match &mut self.decoder {
             Decoder::Rtu(decoder) => *decoder = rtu::Decoder::new(Direction::Response),
             Decoder::Ascii(decoder) => *decoder = ascii::Decoder::default(),
+            Decoder::Tcp(finder) => _ = finder.clear(),
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use modbus_wire::tcp::Adu;
+use modbus_wire::tcp::{self, Adu};
 use modbus_wire::{Frame, Pdu, ascii, rtu};
 
 use super::master::{Action, Master, Sent};
@@ -286,4 +286,75 @@ fn a_stop_finishes_the_request_on_the_line_and_refuses_the_others() {
     rig.hear(1, &wire(VALUE));
     assert_eq!(rig.next(), done(1, VALUE));
     assert!(rig.master.has_stopped());
+}
+
+fn mbap(transaction: u16, bytes: &[u8]) -> Vec<u8> {
+    tcp::encode(&Adu { transaction, frame: frame(bytes) })
+}
+
+impl Rig {
+    fn tcp() -> Self {
+        Self::with_framing(Modbus::default(), Framing::Tcp)
+    }
+
+    #[track_caller]
+    fn sends_mbap(&mut self, transaction: u16, bytes: &[u8]) {
+        assert_eq!(self.next(), Some(Action::Send(mbap(transaction, bytes))));
+        self.master.handle_sent(self.now, Sent::Left);
+    }
+}
+
+#[test]
+fn on_a_tcp_line_unit_0_is_answered_and_clients_keep_their_ids() {
+    let mut rig = Rig::tcp();
+    let (read, write) = (&[0, 3, 0, 0, 0, 1][..], &[0, 6, 0, 0, 0, 9][..]);
+    for (id, request, reply) in [(1, read, &[0, 3, 2, 0, 7][..]), (2, write, write)] {
+        rig.ask(id.into(), request);
+        rig.sends_mbap(id, request);
+        rig.hear(1, &mbap(id, reply));
+        assert_eq!(rig.next(), done(id.into(), reply));
+    }
+    assert_eq!(rig.master.stats().bad_replies, 0);
+}
+
+#[test]
+fn on_a_tcp_line_the_reply_is_found_behind_late_replies_and_damage() {
+    let late = mbap(1, &[1, 3, 2, 0, 99]);
+    let pieces = (1..late.len()).flat_map(|at| [late[..at].to_vec(), late[at..].to_vec()]);
+    let others = [late.clone(), vec![0, 2, 0, 0, 0, 200], vec![0; 999], mbap(2, &[5, 3, 2, 0, 1])];
+    for damage in pieces.chain(others) {
+        let mut rig = Rig::tcp();
+        rig.ask(1, READ);
+        rig.ask(2, READ);
+        rig.sends_mbap(1, READ);
+        assert_eq!(rig.next(), done(1, &[1, 0x83, 0x0B]));
+        rig.sends_mbap(2, READ);
+        rig.hear(1, &damage);
+        rig.hear(5, &mbap(2, VALUE));
+        assert_eq!(rig.next(), done(2, VALUE), "{damage:?}");
+        assert_eq!(rig.master.stats().bad_replies, 1);
+    }
+}
+
+#[test]
+fn on_a_tcp_line_a_line_error_voids_the_reply() {
+    let mut rig = Rig::tcp();
+    rig.ask(1, READ);
+    rig.sends_mbap(1, READ);
+    rig.hear(1, &mbap(1, VALUE));
+    rig.master.handle_errors_latched(true);
+    assert_eq!(rig.next(), done(1, &[1, 0x83, 0x0B]));
+    assert_eq!(rig.next(), Some(Action::ClearErrors));
+}
+
+#[test]
+fn on_a_tcp_line_a_client_that_goes_does_not_cut_its_request_short() {
+    let mut rig = Rig::tcp();
+    rig.ask(1, WRITE);
+    assert_eq!(rig.next(), Some(Action::Send(mbap(1, WRITE))));
+    rig.master.handle_gone(1);
+    assert_eq!(rig.master.poll(rig.now), None);
+    // A frame that cannot leave is still given up.
+    assert_eq!(rig.next(), Some(Action::Withdraw));
+    assert_eq!(rig.next(), None);
 }
