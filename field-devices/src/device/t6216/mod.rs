@@ -3,6 +3,8 @@
 mod connection;
 mod model;
 mod network;
+#[cfg(test)]
+mod tests;
 
 pub use connection::Connection;
 pub use model::{Lamps, Model};
