@@ -11,6 +11,7 @@ use serial_engine::{LineError, Nanos};
 use slave_stack::{Application, Description, EmergencyError, MailboxCounters, Slave};
 
 use crate::esc::{Chip, Esc};
+use crate::line::Wiring;
 use crate::state::EepromStore;
 use crate::status::Status;
 
@@ -55,6 +56,11 @@ pub trait Model: Application + Send + Any {
     /// is such a channel.
     fn line_error(&mut self, _n: usize, _error: LineError) -> bool {
         false
+    }
+
+    /// What serial channel `n`, from 0, is wired to, so that verbs can reach the stations there.
+    fn wiring(&mut self, _n: usize) -> Option<&mut Wiring> {
+        None
     }
 
     /// Adds its lamps, channels and firmware to `status`, whose name and link are filled in.
@@ -134,6 +140,8 @@ pub(crate) trait Firmware: Send {
     fn power_cycle(&mut self) -> bool;
 
     fn line_error(&mut self, n: usize, error: LineError) -> bool;
+
+    fn wiring(&mut self, n: usize) -> Option<&mut Wiring>;
 }
 
 struct Running<M> {
@@ -202,5 +210,9 @@ impl<M: Model> Firmware for Running<M> {
 
     fn line_error(&mut self, n: usize, error: LineError) -> bool {
         self.model.line_error(n, error)
+    }
+
+    fn wiring(&mut self, n: usize) -> Option<&mut Wiring> {
+        self.model.wiring(n)
     }
 }

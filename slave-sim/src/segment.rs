@@ -9,6 +9,7 @@ use crate::control::Refusal;
 use crate::device::Firmware;
 use crate::esc::Esc;
 use crate::faults::{FrameLoss, Ways};
+use crate::line::StationAction;
 use crate::script::Way;
 use crate::state::EepromStore;
 use crate::{Device, Model};
@@ -173,9 +174,25 @@ impl Segment {
         self.catch_up(position)?;
         let target = self.firmware[position].as_mut().zip(channel.checked_sub(1));
         if !target.is_some_and(|(firmware, n)| firmware.line_error(n, error)) {
-            let reason = format!("it has no channel {channel}; channels count from 1");
-            return Err(Refusal::Unable { position, reason });
+            return Err(no_channel(position, channel));
         }
+        self.run(position);
+        Ok(())
+    }
+
+    /// `channel` counts from 1.
+    pub(crate) fn act_on_station(
+        &mut self,
+        position: usize,
+        channel: usize,
+        station: u8,
+        action: StationAction,
+    ) -> Result<(), Refusal> {
+        self.catch_up(position)?;
+        let target = self.firmware[position].as_mut().zip(channel.checked_sub(1));
+        let wiring = target.and_then(|(firmware, n)| firmware.wiring(n));
+        let wiring = wiring.ok_or_else(|| no_channel(position, channel))?;
+        wiring.act(station, action).map_err(|reason| Refusal::Unable { position, reason })?;
         self.run(position);
         Ok(())
     }
@@ -271,6 +288,11 @@ impl Segment {
         self.deadlines[position] = deadlines.into_iter().flatten().fold(NEVER, Nanos::min);
         self.earliest = self.earliest.min(self.deadlines[position]);
     }
+}
+
+fn no_channel(position: usize, channel: usize) -> Refusal {
+    let reason = format!("it has no channel {channel}; channels count from 1");
+    Refusal::Unable { position, reason }
 }
 
 impl std::fmt::Debug for Segment {

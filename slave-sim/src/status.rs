@@ -94,10 +94,31 @@ pub struct Channel {
     pub send_fifo: u16,
     /// The bytes in the receive FIFO.
     pub receive_fifo: u16,
+    /// The stations on its line.
+    #[serde(default)]
+    pub stations: Vec<Station>,
+}
+
+/// A module behind a channel. Bit n is point n.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Station {
+    /// Its model's name.
+    pub model: String,
+    /// Its number.
+    pub station: u8,
+    /// The baud rate that it runs with.
+    pub baud: u32,
+    /// The frame that it runs with, such as `8N1`.
+    pub frame: String,
+    /// What is applied to its inputs.
+    pub inputs: u32,
+    /// What its outputs are.
+    pub outputs: u32,
 }
 
 impl Channel {
-    pub(crate) fn of(channel: &serial_engine::terminal::Channel) -> Self {
+    pub(crate) fn of(channel: &serial_engine::terminal::Channel, stations: Vec<Station>) -> Self {
         let (settings, status, levels) = (channel.settings(), channel.status(), channel.levels());
         let names = status.iter_names().map(|(name, _)| name.to_lowercase().replace('_', "-"));
         Self {
@@ -111,6 +132,7 @@ impl Channel {
             status_bits: names.collect(),
             send_fifo: levels.send,
             receive_fifo: levels.receive,
+            stations,
         }
     }
 }

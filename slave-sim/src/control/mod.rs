@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Segment;
 use crate::faults::{LineFault, Ways};
+use crate::line::StationAction;
 pub use arguments::EmergencyData;
 use arguments::number;
 pub use status::{DeviceStatus, FrameLoss, Identity, MailboxStatus, Status};
@@ -60,6 +61,29 @@ pub enum Verb {
         /// What is wrong with the character
         #[arg(value_enum)]
         error: LineFault,
+    },
+    /// Sets the inputs of a station behind a channel
+    SetInputs {
+        /// The terminal's place on the wire, from 0
+        position: usize,
+        /// The channel, from 1
+        channel: usize,
+        /// The station's number
+        #[arg(value_parser = number::<u8>)]
+        station: u8,
+        /// Bit n is input n, such as 0x5A
+        #[arg(value_parser = number::<u32>)]
+        inputs: u32,
+    },
+    /// Switches a station behind a channel off and on
+    PowerCycleStation {
+        /// The terminal's place on the wire, from 0
+        position: usize,
+        /// The channel, from 1
+        channel: usize,
+        /// The station's number
+        #[arg(value_parser = number::<u8>)]
+        station: u8,
     },
     /// Has a device send a CoE emergency
     Emergency {
@@ -123,6 +147,12 @@ impl Segment {
             Verb::PowerCycle { position } => self.power_cycle(position)?,
             Verb::LineError { position, channel, error } => {
                 self.line_error(position, channel, error.into())?;
+            }
+            Verb::SetInputs { position, channel, station, inputs } => {
+                self.act_on_station(position, channel, station, StationAction::SetInputs(inputs))?;
+            }
+            Verb::PowerCycleStation { position, channel, station } => {
+                self.act_on_station(position, channel, station, StationAction::PowerCycle)?;
             }
             Verb::Emergency { position, code, register, data } => {
                 self.send_emergency(position, Emergency { code, register, data: data.0 })?;

@@ -35,6 +35,14 @@ fn a_command_line_and_a_request_mean_the_same_defaults_included() {
             "line-error 1 2 parity",
             json!({"verb": "line-error", "position": 1, "channel": 2, "error": "parity"}),
         ),
+        (
+            "set-inputs 1 2 7 0x5A",
+            json!({"verb": "set-inputs", "position": 1, "channel": 2, "station": 7, "inputs": 90}),
+        ),
+        (
+            "power-cycle-station 1 2 7",
+            json!({"verb": "power-cycle-station", "position": 1, "channel": 2, "station": 7}),
+        ),
         ("emergency 2 0x8130", json!({"verb": "emergency", "position": 2, "code": 33072})),
         (
             "emergency 0 16 --register 0X11 --data 01a2",

@@ -5,7 +5,7 @@ use std::fmt::{self, Display, Formatter};
 use super::{DeviceStatus, FrameLoss, Identity, MailboxStatus, Status};
 use crate::Counters;
 use crate::faults::Ways;
-use crate::status::{Channel, Pattern};
+use crate::status::{Channel, Pattern, Station};
 
 impl Display for Status {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -71,5 +71,10 @@ fn write_channel(f: &mut Formatter<'_>, number: usize, channel: &Channel) -> fmt
         f,
         "\n  ch{number:<8}{mode} {baud} {frame}, {send_fifo} to send, {receive_fifo} received"
     )?;
-    channel.status_bits.iter().try_for_each(|bit| write!(f, ", {bit}"))
+    channel.status_bits.iter().try_for_each(|bit| write!(f, ", {bit}"))?;
+    channel.stations.iter().try_for_each(|station| {
+        let Station { model, station, baud, frame, inputs, outputs } = station;
+        write!(f, "\n    station {station}: {model}, {baud} {frame}")?;
+        write!(f, ", inputs {inputs:#04X}, outputs {outputs:#04X}")
+    })
 }

@@ -122,8 +122,10 @@ impl Serial {
     }
 
     /// Adds all but the lamps.
-    pub fn report(&self, status: &mut Status) {
+    pub fn report(&self, now: Nanos, status: &mut Status) {
         status.firmware = self.flash.firmware();
-        status.channels.extend(self.channels().map(|n| status::Channel::of(self.uarts.channel(n))));
+        status.channels.extend(self.channels().map(|n| {
+            status::Channel::of(self.uarts.channel(n), self.uarts.wiring(n).stations(now))
+        }));
     }
 }

@@ -1,8 +1,11 @@
 //! The serial lines behind a terminal's channels. Nothing here does I/O or reads a clock.
 
 mod far_end;
+mod multidrop;
 mod pacer;
+mod receiver;
 mod sampler;
+mod station;
 #[cfg(test)]
 mod tests;
 mod uarts;
@@ -12,8 +15,11 @@ use std::ops::Range;
 
 use serial_engine::{LineError, LineSettings, Nanos};
 
+use crate::status;
 pub use far_end::FarEnd;
+pub use multidrop::{LineFull, Multidrop};
 pub(crate) use pacer::Pacer;
+pub use station::Station;
 pub(crate) use uarts::Uarts;
 
 /// What a channel's connector is wired to.
@@ -28,6 +34,8 @@ pub enum Wiring {
     /// If baud rate or frame differ, each side reads what a UART would: wrong bytes and errors.
     /// Framing errors also come of RS-232 against another mode, and of talking at once in RS-485.
     Cross,
+    /// An RS-485 line with stations.
+    Multidrop(Box<Multidrop>),
     /// Something else, which is heard in every mode and never collides with the channel.
     Peer(Box<dyn Peer>),
 }
@@ -37,6 +45,31 @@ impl Wiring {
     pub fn peer(peer: impl Peer + 'static) -> Self {
         Self::Peer(Box::new(peer))
     }
+
+    pub(crate) fn stations(&self, now: Nanos) -> Vec<status::Station> {
+        match self {
+            Self::Multidrop(line) => line.status(now),
+            _ => Vec::new(),
+        }
+    }
+
+    /// Acts on every station with `number`. The error is the reason why nothing was changed.
+    pub(crate) fn act(&mut self, number: u8, action: StationAction) -> Result<(), String> {
+        match (self, action) {
+            (Self::Multidrop(line), StationAction::SetInputs(bits)) => {
+                line.set_inputs(number, bits)
+            }
+            (Self::Multidrop(line), StationAction::PowerCycle) => line.power_cycle(number),
+            _ => Err("that channel has no stations".into()),
+        }
+    }
+}
+
+/// What someone standing at a station can do to it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum StationAction {
+    SetInputs(u32),
+    PowerCycle,
 }
 
 impl fmt::Debug for Wiring {
@@ -44,6 +77,7 @@ impl fmt::Debug for Wiring {
         f.write_str(match self {
             Self::Loopback => "Loopback",
             Self::Cross => "Cross",
+            Self::Multidrop(_) => "Multidrop",
             Self::Peer(_) => "Peer",
         })
     }

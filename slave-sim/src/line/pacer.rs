@@ -44,6 +44,11 @@ impl Pacer {
         self.queue.len()
     }
 
+    /// The character on the line.
+    pub fn front(&self) -> Option<Result<u8, LineError>> {
+        self.queue.front().copied()
+    }
+
     pub fn sending(&self) -> Option<Range<Nanos>> {
         let line = self.line.filter(|_| !self.queue.is_empty())?;
         let after = |count| self.run_start.saturating_add(line.character_times(count));

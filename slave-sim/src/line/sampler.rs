@@ -112,6 +112,19 @@ impl Sampler {
             .map(|reading| self.sample_time(reading.start, self.stop_bit()).saturating_add(1))
     }
 
+    /// The earliest time at which a character can be complete, with `waveform` on the line.
+    pub fn next_character(&self, waveform: Option<Waveform>) -> Option<Nanos> {
+        self.deadline().or_else(|| {
+            let start = waveform?.falling_edge(self.hunting_from)?;
+            Some(self.sample_time(start, self.stop_bit()).saturating_add(1))
+        })
+    }
+
+    /// Ignores the edges before `now`, which a waveform that takes another's place may have.
+    pub fn skip_to(&mut self, now: Nanos) {
+        self.hunting_from = self.hunting_from.max(now);
+    }
+
     fn stop_bit(&self) -> u32 {
         self.line.frame.bits() - u32::from(self.line.frame.stop_bits())
     }

@@ -65,6 +65,14 @@ impl Uarts {
         &mut self.ports[n].channel
     }
 
+    pub fn wiring(&self, n: usize) -> &Wiring {
+        &self.ports[n].wiring
+    }
+
+    pub fn wiring_mut(&mut self, n: usize) -> Option<&mut Wiring> {
+        self.ports.get_mut(n).map(|port| &mut port.wiring)
+    }
+
     /// Has channel `n` hear its own bytes, as on two wires with its receiver left on.
     pub fn set_echo(&mut self, n: usize, echo: bool) {
         self.ports[n].echo = echo;
@@ -99,6 +107,8 @@ impl Uarts {
         match &self.ports[n].wiring {
             Wiring::Loopback => self.channel(n).rts(),
             Wiring::Cross => self.ports.get(n ^ 1).is_some_and(|other| other.channel.rts()),
+            // Two wires carry no handshake, so nothing holds the channel back.
+            Wiring::Multidrop(_) => true,
             Wiring::Peer(peer) => peer.is_ready(),
         }
     }
@@ -129,8 +139,7 @@ impl Uarts {
     /// No character ends before `until`.
     fn step(&mut self, until: Nanos) {
         for port in &mut self.ports {
-            let line = port.channel.settings().line;
-            port.waveform = port.channel.sending().map(|character| Waveform { character, line });
+            port.waveform = port.sending();
         }
         for n in 0..self.ports.len() {
             let other = self.ports.get(n ^ 1).map(Port::output);
@@ -148,15 +157,23 @@ impl Port {
         let line = self.channel.settings().line;
         self.resets = self.channel.resets();
         self.sampler = Sampler::new(now, line);
-        if let Wiring::Peer(peer) = &mut self.wiring {
-            peer.configure(now, line);
+        match &mut self.wiring {
+            Wiring::Loopback | Wiring::Cross => {}
+            Wiring::Multidrop(multidrop) => multidrop.configure(now, line),
+            Wiring::Peer(peer) => peer.configure(now, line),
         }
+    }
+
+    fn sending(&self) -> Option<Waveform> {
+        let line = self.channel.settings().line;
+        self.channel.sending().map(|character| Waveform { character, line })
     }
 
     fn deadlines(&self) -> [Option<Nanos>; 2] {
         let wiring = match &self.wiring {
             Wiring::Loopback => None,
             Wiring::Cross => self.sampler.deadline(),
+            Wiring::Multidrop(line) => line.deadline(self.sending()),
             Wiring::Peer(peer) => peer.deadline(),
         };
         [self.channel.deadline(), wiring]
@@ -187,6 +204,15 @@ impl Port {
             Wiring::Cross => {
                 if let Some(other) = other {
                     self.listen(until, other);
+                }
+            }
+            Wiring::Multidrop(line) => {
+                let (heard, read) = line.step(until, self.waveform);
+                if let Some(Waveform { character, .. }) = heard {
+                    self.channel.line_busy(character.start, character.end);
+                }
+                if let Some(character) = read {
+                    self.channel.receive(until, character);
                 }
             }
             Wiring::Peer(peer) => {

@@ -242,8 +242,12 @@ impl Model for Firmware {
         self.serial.line_error(n, error)
     }
 
+    fn wiring(&mut self, n: usize) -> Option<&mut Wiring> {
+        self.serial.uarts.wiring_mut(n)
+    }
+
     fn report(&self, now: Nanos, status: &mut Status) {
-        self.serial.report(status);
+        self.serial.report(now, status);
         let run = match self.serial.state {
             State::Init => Pattern::Off,
             State::PreOp => Pattern::SlowFlash,

@@ -181,8 +181,12 @@ impl Model for Firmware {
         self.serial.line_error(n, error)
     }
 
+    fn wiring(&mut self, n: usize) -> Option<&mut Wiring> {
+        self.serial.uarts.wiring_mut(n)
+    }
+
     fn report(&self, now: Nanos, status: &mut Status) {
-        self.serial.report(status);
+        self.serial.report(now, status);
         status.lamps.extend(lamps::of_terminal(self.serial.state, status.link));
         for n in 0..CHANNELS {
             status.lamps.extend(lamps::of_channel(n + 1, self.serial.uarts.channel(n), now));
