@@ -4,6 +4,7 @@
 //! [`Station`] that takes characters and the time. A client works over any tokio byte stream.
 //! Nothing here knows EtherCAT.
 
+pub mod client;
 pub mod device;
 pub mod protocol;
 mod station;

@@ -1,11 +1,13 @@
 //! The T-6216: 8 inputs and 8 relays, as a Modbus TCP server.
 
+mod client;
 mod connection;
 mod model;
 mod network;
 #[cfg(test)]
 mod tests;
 
+pub use client::{Client, State};
 pub use connection::Connection;
 pub use model::{Lamps, Model};
 pub use network::Network;
