@@ -1,1 +1,3 @@
 //! The protocols that the devices speak, other than Modbus.
+
+pub mod computer_link;

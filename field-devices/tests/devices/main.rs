@@ -1,0 +1,3 @@
+//! The models and clients, through the crate's public interface.
+
+mod vectors;
