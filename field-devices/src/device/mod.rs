@@ -1,3 +1,4 @@
 //! The devices, each with its model and its client.
 
+pub mod exrm0808;
 pub mod t6216;

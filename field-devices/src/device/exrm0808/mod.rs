@@ -1,0 +1,13 @@
+//! The Liyan EXRM0808R/T: 8 inputs and 8 outputs on a two-wire serial line.
+
+mod memory;
+mod model;
+mod receiver;
+mod rtu;
+mod service;
+mod switches;
+
+pub use model::{Model, Variant};
+pub use switches::{Protocol, Switches, SwitchesError};
+
+const MILLISECOND: serial_engine::Nanos = 1_000_000;
