@@ -8,7 +8,7 @@ use super::error::excerpt;
 use super::spelling::suggestion;
 use super::{Error, File, Value};
 
-/// The top level of a file, or one `[[entry]]` of it.
+/// The top level of a file, one `[[entry]]` of it, or a value in braces.
 ///
 /// A table is made with the list of its keys and refuses any other, so a misspelt key is never
 /// ignored or reported as a missing one.
@@ -17,6 +17,8 @@ pub struct Table<'a> {
     file: &'a File,
     /// The entry's name and offset; `None` at the top level.
     header: Option<(&'static str, usize)>,
+    /// Whether it is a key's value, and so has no `[[header]]` to be called by.
+    nested: bool,
     entries: DeTable<'a>,
     keys: &'static [&'static str],
 }
@@ -28,7 +30,7 @@ impl<'a> Table<'a> {
         entries: DeTable<'a>,
         keys: &'static [&'static str],
     ) -> Result<Self, Error> {
-        let table = Self { file, header, entries, keys };
+        let table = Self { file, header, nested: header.is_some(), entries, keys };
         table.refuse_unknown_keys(&[])?;
         Ok(table)
     }
@@ -56,6 +58,7 @@ impl<'a> Table<'a> {
 
     fn place(&self) -> String {
         match self.header {
+            Some((name, _)) if self.nested => format!("in `{name}`"),
             Some((name, _)) => format!("in this [[{name}]]"),
             None => "at the top of the file".into(),
         }
@@ -105,6 +108,7 @@ impl<'a> Table<'a> {
             let table = Table {
                 file: self.file,
                 header: Some((key, offset)),
+                nested: false,
                 entries: entries.clone(),
                 keys,
             };

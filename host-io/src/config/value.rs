@@ -12,7 +12,7 @@ use toml::de::DeValue;
 
 use super::error::excerpt;
 use super::spelling::{self, fold, format_duration, suggestion};
-use super::{Error, File};
+use super::{Error, File, Table};
 
 /// The value of one key. Quotes make no difference: `"9600"` is a number, and `485` is text.
 #[derive(Debug, Clone, Copy)]
@@ -56,6 +56,19 @@ impl<'a> Value<'a> {
             _ => std::slice::from_ref(self.item),
         };
         items.iter().map(move |item| Self { item, ..self })
+    }
+
+    /// Whether the value is a table, as in `key = { … }`.
+    pub fn is_table(self) -> bool {
+        matches!(self.item.get_ref(), DeValue::Table(_))
+    }
+
+    /// A table that may hold only `keys`.
+    pub fn table(self, keys: &'static [&'static str]) -> Result<Table<'a>, Error> {
+        let DeValue::Table(entries) = self.item.get_ref() else {
+            return Err(self.error(format!("give {{ key = value, … }} with {}", keys.join(", "))));
+        };
+        Table::new(self.file, Some((self.key, self.item.span().start)), entries.clone(), keys)
     }
 
     /// A path. A relative one starts at the file's folder.

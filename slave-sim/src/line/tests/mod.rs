@@ -1,3 +1,5 @@
+mod multidrop;
+
 use serial_engine::{RS02, Settings, Status};
 
 use super::*;
