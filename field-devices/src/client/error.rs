@@ -3,6 +3,8 @@ use std::time::Duration;
 
 use modbus_wire::Exception;
 
+use crate::protocol::computer_link::ErrorCode;
+
 /// Why a client's call failed.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -35,8 +37,8 @@ pub enum Error {
     #[error("the request was refused with {0}")]
     Exception(Exception),
     /// A Computer Link station refused with this code.
-    #[error("the request was refused with NAK code {0:02X}")]
-    Nak(u8),
+    #[error("the request was refused with {0}")]
+    Nak(ErrorCode),
     /// The module has dropped its outputs, and nobody has said what is to become of them.
     #[error("the module has dropped its outputs: restore them or switch them all off first")]
     OutputsLost,

@@ -10,6 +10,7 @@
 //! awaited and dropped; it is not sent again. So a write that was cancelled, or failed, may have
 //! been carried out.
 
+pub(crate) mod computer_link;
 mod error;
 mod link;
 pub(crate) mod modbus;
