@@ -1,4 +1,4 @@
-use serial_engine::{LineError, Nanos};
+use serial_engine::{LineError, LineSettings, Nanos};
 
 /// A model's end of a byte stream or a serial line. Calls come in the order of their times.
 pub trait Station: Send {
@@ -10,6 +10,12 @@ pub trait Station: Send {
 
     /// When [`poll`](Self::poll) next has work, if no further character comes.
     fn deadline(&self) -> Option<Nanos>;
+
+    /// Times its characters by `line` from now on, for a simulator that has it follow a channel.
+    /// Returns whether the real device can be set so.
+    fn follow(&mut self, _line: LineSettings) -> bool {
+        true
+    }
 }
 
 /// A model's terminals, as someone standing at the module sees them. Bit n is point n.

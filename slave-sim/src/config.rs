@@ -2,6 +2,7 @@
 
 mod build;
 mod built_in;
+mod station;
 #[cfg(test)]
 mod tests;
 
@@ -15,6 +16,7 @@ use crate::devices::El60xx;
 pub use crate::state::StateError;
 pub use build::BuildError;
 pub use built_in::UnknownModel;
+pub use station::Station;
 
 const KEYS: &[&str] = &["state_dir", "device"];
 const DEVICE_KEYS: &[&str] = &["model", "alias", "count", "ch1", "ch2", "harsh", "revision"];
@@ -66,7 +68,7 @@ pub enum Model {
     El6022,
 }
 
-/// What a channel is wired to. It displays as a file gives it.
+/// What a channel is wired to. It displays as a file gives it, and stations as `stations`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Connection {
@@ -76,6 +78,8 @@ pub enum Connection {
     Cross,
     /// A pty, a serial port or TCP. A path is absolute.
     Endpoint(Endpoint),
+    /// A multi-drop RS-485 line.
+    Stations(Vec<Station>),
 }
 
 impl Default for Config {
@@ -223,6 +227,8 @@ impl Connection {
             Ok(Self::Loopback)
         } else if value.is("cross") {
             Ok(Self::Cross)
+        } else if value.is_table() {
+            station::read_line(value).map(Self::Stations)
         } else if value.text().is_ok_and(|text| text.contains([':', '/'])) {
             endpoints.claim(value).map(Self::Endpoint)
         } else {
@@ -233,6 +239,7 @@ impl Connection {
                 "serial:PATH",
                 "listen:[HOST:]PORT",
                 "connect:HOST:PORT",
+                "{ stations = [...] }",
             ]))
         }
     }
@@ -244,6 +251,7 @@ impl fmt::Display for Connection {
             Self::Loopback => f.write_str("loopback"),
             Self::Cross => f.write_str("cross"),
             Self::Endpoint(endpoint) => endpoint.fmt(f),
+            Self::Stations(_) => f.write_str("stations"),
         }
     }
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use host_io::program;
 use serde_json::json;
-use slave_sim::config::{Config, Device};
+use slave_sim::config::{Config, Connection, Device, Station};
 
 /// Checks a segment file and prints it as understood, without opening anything that it names
 #[derive(clap::Args)]
@@ -43,7 +43,35 @@ fn as_json((position, device): (usize, &Device)) -> serde_json::Value {
     if device.revision_0 {
         json["revision"] = 0.into();
     }
+    let channels = (1..).zip(&device.channels);
+    let all: Vec<_> = channels
+        .flat_map(|(number, connection)| {
+            stations(connection).iter().map(move |station| station_as_json(number, station))
+        })
+        .collect();
+    if !all.is_empty() {
+        json["stations"] = all.into();
+    }
     json
+}
+
+fn station_as_json(channel: usize, station: &Station) -> serde_json::Value {
+    json!({
+        "channel": channel,
+        "model": station.model(),
+        "station": station.number(),
+        "protocol": station.protocol(),
+        "baud": station.baud(),
+        "frame": station.frame().map(|frame| frame.to_string()),
+        "inputs": station.inputs(),
+    })
+}
+
+fn stations(connection: &Connection) -> &[Station] {
+    match connection {
+        Connection::Stations(stations) => stations,
+        _ => &[],
+    }
 }
 
 fn as_text((position, device): (usize, &Device)) -> String {
@@ -59,6 +87,9 @@ fn as_text((position, device): (usize, &Device)) -> String {
     }
     for (number, connection) in (1..).zip(&device.channels) {
         text += &format!("\n  ch{number}  {connection}");
+        for station in stations(connection) {
+            text += &format!("\n    {station}");
+        }
     }
     text
 }

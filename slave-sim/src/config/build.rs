@@ -2,9 +2,9 @@
 
 use host_io::PortError;
 
-use super::{Config, Connection, Model};
+use super::{Config, Connection, Model, Station};
 use crate::devices::{Coupler, El60xx, Flash, Rs02};
-use crate::line::Wiring;
+use crate::line::{LineFull, Multidrop, Wiring};
 use crate::serve::{EndpointPeer, Server};
 use crate::state::{EepromStore, Kept, StateDir, StateError};
 use crate::{Device, Segment, SegmentFull};
@@ -19,6 +19,9 @@ pub enum BuildError {
     /// There are too many devices.
     #[error(transparent)]
     Full(#[from] SegmentFull),
+    /// There are too many stations on a line.
+    #[error(transparent)]
+    Line(#[from] LineFull),
     /// The `state_dir` cannot be used.
     #[error(transparent)]
     State(#[from] StateError),
@@ -35,6 +38,9 @@ impl Config {
                 wirings.push(match connection {
                     Connection::Loopback => Wiring::Loopback,
                     Connection::Cross => Wiring::Cross,
+                    Connection::Stations(stations) => {
+                        Multidrop::new(stations.iter().map(Station::build))?.wiring()
+                    }
                     Connection::Endpoint(endpoint) => {
                         let name = format!("position {position} ch{number}");
                         let waker = server.waker(position);

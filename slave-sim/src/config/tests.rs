@@ -74,3 +74,47 @@ fn each_mistake_names_its_line_and_what_is_allowed() {
         assert!(error.to_string().contains(words), "{error}");
     }
 }
+
+const STATION: &str = "model = 'exrm0808', station = 1, protocol = 'modbus-rtu'";
+
+fn stations(entries: &str) -> Result<Config, Error> {
+    load(&format!("model = 'rs02'\nch2 = {{ stations = [\n{entries}] }}"))
+}
+
+#[test]
+fn stations_mean_the_same_in_braces_and_under_headers() {
+    let inline = stations(&format!("{{ {STATION}, baud = 19200, frame = '8E1', inputs = 0x5A }}"));
+    let headed = load(
+        "model = 'rs02'\n[[device.ch2.stations]]\nmodel = 'EXRM-0808'\nstation = '1'\n\
+         protocol = 'Modbus RTU'\nbaud = '19200'\nframe = '8-e-1'\ninputs = 90",
+    );
+    let config = inline.unwrap();
+    assert_eq!(headed.unwrap(), config);
+    let Connection::Stations(stations) = &config.devices[0].channels[1] else { panic!() };
+    let shown = "station 1: exrm0808, modbus-rtu, 19200 baud, 8E1, inputs 0x5A";
+    assert_eq!(stations[0].to_string(), shown);
+    Config::load(concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/stations.toml")).unwrap();
+}
+
+#[test]
+fn each_mistake_in_a_station_names_its_line_and_what_is_allowed() {
+    let with = |more: &str| format!("{{ {STATION}, {more} }}");
+    assert!(stations(&format!("{{ {STATION} }},\n").repeat(32)).is_ok());
+    for (entries, line, words) in [
+        (String::new(), 3, "empty"),
+        ("1".into(), 4, "model, station"),
+        ("{ model = 'exrm0808' }".into(), 4, "`station` is missing in `stations`"),
+        ("{ model = 'exrm0808', station = 0 }".into(), 4, "1 to 99"),
+        ("{ model = 'exrm0808', station = 1, protocol = 'rtu' }".into(), 4, "modbus-rtu"),
+        ("{ model = 't6216' }".into(), 4, "exrm0808"),
+        (with("baud = 115200"), 4, "57600"),
+        (with("frame = '7E1'"), 4, "8 data bits"),
+        (with("inputs = 0x100"), 4, "0 to 255"),
+        (with("input = 1"), 4, "mean `inputs`"),
+        (format!("{{ {STATION} }},\n").repeat(33), 36, "at most 32"),
+    ] {
+        let error = stations(&entries).unwrap_err();
+        assert_eq!(error.line(), Some(line), "{error}");
+        assert!(error.to_string().contains(words), "{error}");
+    }
+}

@@ -27,7 +27,9 @@ pub struct Multidrop {
     now: Nanos,
     /// The last moment at which the line's level meant nothing.
     garbled_until: Nanos,
-    warned_of_mode: bool,
+    /// What is wrong with the settings. It is logged when the channel first sends with them.
+    warning: Option<String>,
+    warned: bool,
 }
 
 /// The first two who are talking, each with its station's index, or `None` for the channel.
@@ -51,7 +53,7 @@ impl Multidrop {
             return Err(LineFull);
         }
         let receiver = Receiver::new(0, UNWIRED);
-        Ok(Self { stations, receiver, now: 0, garbled_until: 0, warned_of_mode: false })
+        Ok(Self { stations, receiver, now: 0, garbled_until: 0, warning: None, warned: false })
     }
 
     /// The wiring that connects one channel to this line.
@@ -62,6 +64,13 @@ impl Multidrop {
     pub(super) fn configure(&mut self, now: Nanos, line: LineSettings) {
         self.receiver = Receiver::new(now, line);
         self.stations.iter_mut().for_each(|station| station.follow(now, line));
+        self.warning = match line.mode {
+            Mode::Rs485 => self.stations.iter().find_map(Station::unrealistic),
+            mode => Some(format!(
+                "a channel sends in {mode} to two-wire stations, which cannot read that; \
+                 set it to RS-485"
+            )),
+        };
     }
 
     fn talkers(&self, channel: Option<Waveform>) -> Talkers {
@@ -87,15 +96,12 @@ impl Multidrop {
         until: Nanos,
         channel: Option<Waveform>,
     ) -> (Option<Waveform>, Option<Result<u8, LineError>>) {
-        let (talkers, mode) = (self.talkers(channel), self.receiver.line().mode);
-        let wrong_mode = mode != Mode::Rs485;
-        if wrong_mode && channel.is_some() && !std::mem::replace(&mut self.warned_of_mode, true) {
-            tracing::warn!(
-                "a channel sends in {mode} to two-wire stations, which cannot read that; \
-                 set it to RS-485"
-            );
+        if let Some(warning) = self.warning.take_if(|_| channel.is_some() && !self.warned) {
+            self.warned = true;
+            tracing::warn!("{warning}");
         }
-        if wrong_mode || talkers.0[1].is_some() {
+        let talkers = self.talkers(channel);
+        if self.receiver.line().mode != Mode::Rs485 || talkers.0[1].is_some() {
             self.garbled_until = until;
         }
         self.now = until;

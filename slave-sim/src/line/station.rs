@@ -29,6 +29,8 @@ pub struct Station {
     frame: Option<Frame>,
     /// A status is read through `&self`, and a model works out its outputs when it is asked.
     module: RefCell<Box<dyn Module>>,
+    /// Whether the real module can be set as this one runs.
+    realistic: bool,
     receiver: Receiver,
     pacer: Pacer,
 }
@@ -47,6 +49,7 @@ impl Station {
             baud: None,
             frame: None,
             module: RefCell::new(Box::new(model)),
+            realistic: true,
             receiver: Receiver::new(0, UNWIRED),
             pacer: Pacer::default(),
         }
@@ -84,8 +87,18 @@ impl Station {
         if line != self.receiver.line() {
             self.receiver = Receiver::new(now, line);
         }
+        self.realistic = self.module.get_mut().follow(line);
         self.pacer.configure(now, line);
         self.run(now);
+    }
+
+    /// A warning, if it runs with settings that the real module lacks.
+    pub(super) fn unrealistic(&self) -> Option<String> {
+        let (Self { name, number, .. }, LineSettings { baud, frame, .. }) =
+            (self, self.receiver.line());
+        (!self.realistic).then(|| {
+            format!("station {number} runs at {baud} {frame}, to which a real {name} cannot be set")
+        })
     }
 
     pub(super) fn waveform(&self) -> Option<Waveform> {

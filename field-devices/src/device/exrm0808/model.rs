@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use modbus_wire::{BROADCAST, Frame, Pdu};
-use serial_engine::{LineError, Nanos};
+use serial_engine::{LineError, LineSettings, Nanos};
 
 use super::memory::Memory;
 use super::receiver::{Heard, Receiver};
@@ -32,6 +32,8 @@ pub enum Variant {
 #[derive(Debug, Clone)]
 pub struct Model {
     switches: Switches,
+    /// What its characters are timed by.
+    line: LineSettings,
     timed: bool,
     silent_on_damage: bool,
     memory: Memory,
@@ -50,6 +52,7 @@ impl Model {
     pub fn new(switches: Switches) -> Self {
         Self {
             switches,
+            line: switches.line(),
             timed: false,
             silent_on_damage: false,
             memory: Memory::default(),
@@ -170,7 +173,7 @@ impl Station for Model {
     fn receive(&mut self, at: Nanos, character: Result<u8, LineError>) {
         self.notice_silence(at);
         // Rounded down, so that rounding never shortens a silence of exactly 10 ms.
-        let began = at.saturating_sub(self.switches.line().character_time() - 1);
+        let began = at.saturating_sub(self.line.character_time() - 1);
         let silence = self.silent_since.map_or(Nanos::MAX, |since| began.saturating_sub(since));
         self.silent_since = self.silent_since.max(Some(at));
         if self.sends_until.is_some_and(|until| began < until) {
@@ -188,7 +191,7 @@ impl Station for Model {
             && let Some((_, reply)) = self.replies.pop_front()
         {
             if self.timed {
-                let end = now + self.switches.line().character_times(reply.len() as u64);
+                let end = now + self.line.character_times(reply.len() as u64);
                 (self.sends_until, self.silent_since) = (Some(end), Some(end));
             }
             output.extend(reply);
@@ -197,6 +200,12 @@ impl Station for Model {
 
     fn deadline(&self) -> Option<Nanos> {
         self.silence_due().into_iter().chain(self.reply_due()).min()
+    }
+
+    fn follow(&mut self, line: LineSettings) -> bool {
+        self.line = line;
+        Switches::new(self.switches.station(), self.switches.protocol(), line.baud, line.frame)
+            .is_ok()
     }
 }
 

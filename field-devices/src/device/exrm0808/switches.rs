@@ -5,9 +5,6 @@ use std::str::FromStr;
 
 use serial_engine::{Frame, LineSettings, Mode, Parity};
 
-/// In the order of bits 5 and 4.
-const BAUD_RATES: [u32; 4] = [9600, 19200, 38400, 57600];
-
 /// What the module speaks. As text: `modbus-rtu`, `modbus-ascii`, `computer-link-1` or
 /// `computer-link-4`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -82,6 +79,9 @@ pub struct Switches {
 }
 
 impl Switches {
+    /// The baud rates, in the order of bits 5 and 4.
+    pub const BAUD_RATES: [u32; 4] = [9600, 19200, 38400, 57600];
+
     /// The positions that give these settings.
     pub fn new(
         station: u8,
@@ -89,7 +89,7 @@ impl Switches {
         baud: u32,
         frame: Frame,
     ) -> Result<Self, SwitchesError> {
-        let rate = BAUD_RATES.iter().position(|&rate| rate == baud);
+        let rate = Self::BAUD_RATES.iter().position(|&rate| rate == baud);
         let rate = rate.ok_or(SwitchesError::Baud(baud))? as u8;
         let length = frame.data_bits().checked_sub(7);
         let length = length.ok_or(SwitchesError::DataBits(frame.data_bits()))?;
@@ -131,7 +131,7 @@ impl Switches {
 
     /// Bits per second.
     pub fn baud(self) -> u32 {
-        BAUD_RATES[usize::from(self.byte >> 4 & 3)]
+        Self::BAUD_RATES[usize::from(self.byte >> 4 & 3)]
     }
 
     /// The shape of a character.
