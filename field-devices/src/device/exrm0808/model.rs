@@ -173,7 +173,8 @@ impl Station for Model {
     fn receive(&mut self, at: Nanos, character: Result<u8, LineError>) {
         self.notice_silence(at);
         // Rounded down, so that rounding never shortens a silence of exactly 10 ms.
-        let began = at.saturating_sub(self.line.character_time() - 1);
+        let length = if self.timed { self.line.character_time() - 1 } else { 0 };
+        let began = at.saturating_sub(length);
         let silence = self.silent_since.map_or(Nanos::MAX, |since| began.saturating_sub(since));
         self.silent_since = self.silent_since.max(Some(at));
         if self.sends_until.is_some_and(|until| began < until) {

@@ -3,7 +3,7 @@
 use modbus_wire::{Exception, FaultKind, Frame, ascii};
 use serial_engine::{LineError, Nanos};
 
-use super::rtu::{GAP, Rtu};
+use super::rtu::Rtu;
 use super::{MILLISECOND, Protocol};
 use crate::protocol::computer_link::{Format, Refusal, Request, RequestDecoder};
 
@@ -40,7 +40,7 @@ impl Receiver {
     /// The silence after which [`Self::finish`] is due.
     pub fn patience(&self) -> Nanos {
         match self {
-            Self::Rtu(_) => GAP,
+            Self::Rtu(rtu) => rtu.patience(),
             Self::Ascii { .. } => 1000 * MILLISECOND,
             Self::ComputerLink(..) => 100 * MILLISECOND,
         }

@@ -7,7 +7,9 @@ use super::MILLISECOND;
 use super::receiver::{BAD_CHECKSUM, Heard, LINE_ERROR, OVERFLOW};
 
 /// The silence before and after a frame, at every baud rate.
-pub const GAP: Nanos = 10 * MILLISECOND;
+const GAP: Nanos = 10 * MILLISECOND;
+/// Without timing, a pause in an unfinished request may be the sending host's stall.
+const STALL: Nanos = 500 * MILLISECOND;
 const MIN_LEN: usize = 4;
 
 #[derive(Debug, Clone)]
@@ -15,6 +17,8 @@ pub struct Rtu {
     /// Only a silence ends a frame. Otherwise a good one ends by its length too.
     timed: bool,
     decoder: rtu::Decoder,
+    /// Reads from the last stall on, in case a new frame began there.
+    resumed: Option<rtu::Decoder>,
     /// The frame, if the last character completed one.
     whole: Option<Frame>,
     /// The first two characters, where they could be read.
@@ -29,6 +33,7 @@ impl Rtu {
         Self {
             timed,
             decoder: rtu::Decoder::new(Direction::Request),
+            resumed: None,
             whole: None,
             header: [None; 2],
             len: 0,
@@ -37,8 +42,30 @@ impl Rtu {
         }
     }
 
+    /// The silence that ends what has been heard.
+    pub fn patience(&self) -> Nanos {
+        let len = match *self.decoder.pending() {
+            [_, 0x10, _, _, _, _, count, ..] => 9 + usize::from(count),
+            [_] | [_, 0x03 | 0x06 | 0x10, ..] => 8,
+            _ => 0,
+        };
+        if !self.timed && self.len < len { STALL } else { GAP }
+    }
+
     /// Takes a character that followed `silence`.
     pub fn push(&mut self, character: Result<u8, LineError>, silence: Nanos) -> Option<Heard> {
+        if !self.timed && self.len > 0 && silence >= GAP {
+            self.resumed = Some(rtu::Decoder::new(Direction::Request));
+        }
+        match character {
+            Ok(byte) => {
+                if let Some(frame) = self.resumed.as_mut().and_then(|resumed| resumed.push(byte)) {
+                    *self = Self::new(self.timed);
+                    return Some(Heard::Modbus(frame));
+                }
+            }
+            Err(_) => self.resumed = None,
+        }
         self.too_soon |= self.timed && self.len == 0 && silence < GAP;
         self.line_error |= character.is_err();
         if let Some(slot) = self.header.get_mut(self.len) {
