@@ -1,6 +1,7 @@
 //! A tour of the gateway and the simulator in one command. Every step is checked.
 
 mod manual;
+mod modules;
 mod tour;
 
 use std::path::PathBuf;
@@ -105,6 +106,7 @@ async fn simulated(args: &Args) -> Result<Running> {
     pty.echo().await?;
     tour.line_errors(&device).await?;
     tour.overrun(&device).await?;
+    modules::switch_and_read().await?;
     Ok(Running { pty, bus, _simulator: Some(simulator) })
 }
 

@@ -34,6 +34,8 @@ fn the_tour_shows_each_step() {
         "framing error",
         "buffer full",
         "overrun",
+        "closed relay Q0",
+        "switched Y5 on",
         "Every step came out right",
     ] {
         assert!(stdout.contains(line), "no {line:?} in {stdout}");
