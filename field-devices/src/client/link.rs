@@ -61,8 +61,6 @@ pub(super) trait Exchange: Clone + Send + 'static {
 
 pub(super) enum Heard<T> {
     Reply(Result<T, Error>),
-    /// The reply if nothing follows, or else the start of the request's echo.
-    ReplyOrEcho(Result<T, Error>),
     OtherStation(u8),
 }
 
@@ -156,13 +154,12 @@ impl Wire {
         self.send(&request, exchange.station().is_none()).await?;
         let deadline = Instant::now() + self.timeout;
         let mut echo = Echo::new(&request);
-        let (mut count, mut other, mut unless_echo) = (0, None, None);
+        let (mut count, mut other) = (0, None);
         loop {
             let bytes = self.receive(deadline).await?;
             count += bytes.len();
             for byte in bytes {
                 echo.push(byte);
-                unless_echo = None;
                 match exchange.push(byte) {
                     Some(Heard::Reply(reply)) => {
                         if let Some(close) = exchange.close().filter(|_| reply.is_ok()) {
@@ -171,7 +168,6 @@ impl Wire {
                         self.prolong_overdue(exchange.station(), deadline);
                         return reply;
                     }
-                    Some(Heard::ReplyOrEcho(reply)) => unless_echo = Some(reply),
                     Some(Heard::OtherStation(station)) => other = Some(station),
                     None => {}
                 }
@@ -179,9 +175,6 @@ impl Wire {
             if Instant::now() >= deadline {
                 break;
             }
-        }
-        if let Some(reply) = unless_echo {
-            return reply;
         }
         let silent = count == 0 || (echo.heard && count == request.len());
         if let Some(station) = exchange.station() {

@@ -26,6 +26,8 @@ pub(crate) struct Modbus {
 
 impl Modbus {
     /// On a serial line, functions 5 and 6 will not do: their reply is the same as their echo.
+    /// In RTU, nor will function 16 for a unit and address whose reply's CRC begins with the request's
+    /// byte count. The EXRM0808 has no such pair.
     pub async fn call(&self, request: Request) -> Result<Response, Error> {
         let pdu = request.to_pdu().map_err(|_| Error::Invalid("the quantity is out of range"))?;
         let call = Call {
@@ -103,10 +105,7 @@ impl Call {
             Err(ResponseError::Exception(code)) => Err(Error::Exception(code)),
             Err(_) => return None,
         };
-        // For a few units and values, a write's count and first data byte equal its reply's CRC.
-        let like_echo = self.framing == Framing::Rtu
-            && rtu::encode(&self.frame).starts_with(&rtu::encode(frame));
-        Some(if like_echo { Heard::ReplyOrEcho(reply) } else { Heard::Reply(reply) })
+        Some(Heard::Reply(reply))
     }
 }
 
