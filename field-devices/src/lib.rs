@@ -7,6 +7,7 @@
 pub mod client;
 pub mod device;
 pub mod protocol;
+pub mod serve;
 mod station;
 
 pub use station::{Points, Station};

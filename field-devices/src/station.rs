@@ -11,6 +11,11 @@ pub trait Station: Send {
     /// When [`poll`](Self::poll) next has work, if no further character comes.
     fn deadline(&self) -> Option<Nanos>;
 
+    /// Whether the model has closed this connection. A station on a line never does.
+    fn is_closed(&self) -> bool {
+        false
+    }
+
     /// Times its characters by `line` from now on, for a simulator that has it follow a channel.
     /// Returns whether the real device can be set so.
     fn follow(&mut self, _line: LineSettings) -> bool {

@@ -27,6 +27,6 @@ mod value;
 pub use endpoints::Endpoints;
 pub use error::Error;
 pub use file::File;
-pub use spelling::{fold, format_duration, integer as parse_integer};
+pub use spelling::{duration as parse_duration, fold, format_duration, integer as parse_integer};
 pub use table::Table;
 pub use value::Value;

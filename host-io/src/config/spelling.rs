@@ -36,8 +36,8 @@ pub fn integer(text: &str) -> Option<u64> {
     u64::from_str_radix(digits, radix).ok()
 }
 
-/// A decimal number and its unit.
-pub(super) fn duration(text: &str) -> Option<Duration> {
+/// A time: a decimal number and its unit, such as `1.5s`.
+pub fn duration(text: &str) -> Option<Duration> {
     let text = text.to_lowercase().replace(['µ', 'μ'], "u").replace('_', "");
     let (number, unit) = text.split_at(text.find(char::is_alphabetic)?);
     let (_, nanos) = UNITS.iter().find(|(name, _)| *name == unit)?;

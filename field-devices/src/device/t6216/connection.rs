@@ -23,12 +23,6 @@ impl Connection {
         let decoder = tcp::Decoder::default();
         Self { model, power_cycles, decoder, broken: false, replies: Vec::new(), due: None }
     }
-
-    /// Whether the module has closed this connection, after an impossible length or a power cycle.
-    /// It then takes no more bytes. Send what [`poll`](Station::poll) still gives, and close.
-    pub fn is_closed(&self) -> bool {
-        self.broken || self.model.state().power_cycles != self.power_cycles
-    }
 }
 
 impl Station for Connection {
@@ -62,5 +56,11 @@ impl Station for Connection {
 
     fn deadline(&self) -> Option<Nanos> {
         self.due
+    }
+
+    /// Whether the module has closed this connection, after an impossible length or a power cycle.
+    /// It then takes no more bytes. Send what [`poll`](Station::poll) still gives, and close.
+    fn is_closed(&self) -> bool {
+        self.broken || self.model.state().power_cycles != self.power_cycles
     }
 }

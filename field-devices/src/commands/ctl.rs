@@ -1,0 +1,43 @@
+//! `field-device ctl`, and the requests that `serve` answers.
+
+use std::path::PathBuf;
+
+use host_io::{control, program};
+use serde::{Deserialize, Serialize};
+
+use super::report::Report;
+use super::spelling;
+
+/// Inspects a device that `serve` simulates, sets its inputs, or cycles its power.
+#[derive(clap::Args)]
+pub struct Args {
+    /// The socket given to `serve --control`
+    #[arg(long, value_name = "SOCK", env = "FIELD_DEVICE_CONTROL")]
+    control: PathBuf,
+    /// Prints the device's state as JSON
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(subcommand)]
+    request: Request,
+}
+
+/// Each is answered with the device's state afterwards.
+#[derive(clap::Subcommand, Deserialize, Serialize)]
+#[serde(tag = "verb", rename_all = "kebab-case", deny_unknown_fields)]
+pub enum Request {
+    /// Shows the inputs and outputs
+    Status {},
+    /// Applies BITS to the inputs
+    SetInputs {
+        /// A number (decimal, 0x or 0b) whose bit n is input n
+        #[arg(value_name = "BITS", value_parser = spelling::bits)]
+        inputs: u32,
+    },
+    /// Switches the device off and on
+    PowerCycle {},
+}
+
+pub async fn run(args: Args) -> anyhow::Result<()> {
+    let report: Report = control::call(&args.control, &args.request).await?;
+    program::print(report.render(args.json))
+}

@@ -1,0 +1,98 @@
+//! What the commands need of each model.
+
+mod exrm0808;
+mod t6216;
+
+use std::io;
+use std::ops::RangeInclusive;
+use std::pin::Pin;
+use std::time::Duration;
+
+use field_devices::Points;
+use field_devices::client::{Error, Link};
+use field_devices::serve::Server;
+use host_io::program::UsageError;
+use host_io::{Port, SerialSettings};
+
+use super::report::{Report, Settings};
+use super::spelling;
+use super::target::Target;
+use super::write::Change;
+
+#[derive(Clone, Copy)]
+pub enum Kind {
+    T6216,
+    Exrm0808,
+}
+
+pub fn parse(word: &str) -> Result<Kind, String> {
+    let word = host_io::config::fold(word);
+    // The relay and the transistor version differ only behind the terminals.
+    let word = if matches!(&*word, "exrm0808r" | "exrm0808t") { "exrm0808" } else { &word };
+    spelling::choice(word, &[("t6216", Kind::T6216), ("exrm0808", Kind::Exrm0808)])
+}
+
+/// Runs a command for the model that it names.
+pub async fn run(command: impl Command) -> anyhow::Result<()> {
+    let target = command.target();
+    match target.model {
+        Kind::T6216 => command.run(t6216::T6216::new(target)?).await,
+        Kind::Exrm0808 => command.run(exrm0808::Exrm0808::new(target)?).await,
+    }
+}
+
+/// Keeps a device from dropping its outputs, and ends with the reason why it could not.
+pub type Feeder = Pin<Box<dyn Future<Output = anyhow::Error>>>;
+
+/// A command that works for any model.
+pub trait Command {
+    fn target(&self) -> &Target;
+    async fn run<M: Model>(&self, model: M) -> anyhow::Result<()>;
+}
+
+/// A model, with the protocol and line settings that the user chose.
+pub trait Model: 'static {
+    const NAME: &str;
+    const STATIONS: RangeInclusive<u8>;
+    /// Where `scan` looks unless it is told.
+    const SCANNED: RangeInclusive<u8>;
+    const INPUTS: u8;
+    const OUTPUTS: u8;
+    type Simulation: Points + Send + 'static;
+
+    fn protocol(&self) -> &'static str;
+    fn line(&self) -> SerialSettings;
+    /// The time for a reply, if this protocol needs more than a serial line does.
+    fn timeout(&self) -> Option<Duration>;
+
+    fn simulate(&self, station: u8, inputs: u32) -> Result<Self::Simulation, UsageError>;
+    async fn serve(server: Server<Self::Simulation>, port: Port) -> io::Result<()>;
+    /// What `ctl status` shows besides the points.
+    fn status(simulation: &Self::Simulation) -> Settings;
+
+    /// Reads the points. It writes nothing.
+    async fn read(&self, link: &Link, station: u8) -> Result<Report, Error>;
+    async fn read_settings(&self, link: &Link, station: u8) -> Result<Settings, Error>;
+    /// Refuses a change that the model cannot make.
+    fn check(change: &Change) -> Result<(), UsageError>;
+    /// Gives a feeder if the change is to be held.
+    async fn write(
+        &self,
+        link: &Link,
+        station: u8,
+        change: &Change,
+    ) -> anyhow::Result<Option<Feeder>>;
+
+    async fn read_all(&self, link: &Link, station: u8) -> Result<Report, Error> {
+        let settings = self.read_settings(link, station).await?;
+        Ok(Report { settings, ..self.read(link, station).await? })
+    }
+
+    fn report(station: u8, inputs: u32, outputs: u32, settings: Settings) -> Report {
+        let (model, input_count, output_count) = (Self::NAME.into(), Self::INPUTS, Self::OUTPUTS);
+        Report { model, station, inputs, outputs, input_count, output_count, settings }
+    }
+}
+
+/// Leaves a Modbus gateway the time to say that a station is absent.
+const MODBUS_TCP_TIMEOUT: Duration = Duration::from_secs(3);
