@@ -62,7 +62,11 @@ def check_metrics(simulator: str) -> None:
     control(simulator, "line-error 1 1 parity")
     client.sendall(b"x")
     status = status_when(
-        lambda s: s["ports"][0]["latched"] and s["ports"][1]["modbus_exceptions"]
+        lambda s: (
+            s["ports"][0]["latched"]
+            and s["ports"][0]["sent_bytes"] > 500
+            and s["ports"][1]["modbus_exceptions"]
+        )
     )
     port = status["ports"][0]
     assert (port["name"], port["latched"]) == (NAME, ["parity_error"])

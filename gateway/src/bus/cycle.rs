@@ -15,12 +15,13 @@ use super::configure::Area;
 use super::pump::Pump;
 use super::stats::BusCounters;
 use super::terminal::{Health, Terminal};
-use super::timing::{MAX_CYCLE, MIN_CYCLE};
+use super::timing::MIN_CYCLE;
 use super::transport::{MAX_PAYLOAD, ProcessData, Transport};
 
 /// How many cycles may be unanswered before the next ones are spaced out. More would only queue
 /// in front of a slow segment, and delay every later answer.
 const WINDOW: u64 = 4;
+const LONGEST_HOLD: Duration = Duration::from_millis(4);
 /// For how many cycles after a wrong working counter a terminal has datagrams of its own.
 const ISOLATION: u8 = 100;
 /// How many frames' times of sending are kept.
@@ -234,6 +235,7 @@ impl<'a> Cycle<'a> {
                 exchange.outputs.set(tag);
             } else if right && part.is_running() && terminal.is_attached() {
                 exchange.inputs.set(tag);
+                terminal.seen.set(Some(self.last_traffic));
                 for pump in terminal.pumps.borrow_mut().iter_mut() {
                     pump.handle_inputs(now, bytes);
                 }
@@ -243,11 +245,12 @@ impl<'a> Cycle<'a> {
     }
 }
 
-/// The silence needed before the next cycle is sent. It stays short enough to feed the watchdogs.
+/// The silence needed before the next cycle is sent. It stays short, because it adds to the time
+/// for which a pulled cable fills the FIFOs.
 fn hold(unanswered: u64, period: Duration) -> Duration {
     match unanswered.checked_sub(WINDOW) {
         None => Duration::ZERO,
-        Some(excess) => MAX_CYCLE.min(period * (2 << excess.min(8))),
+        Some(excess) => LONGEST_HOLD.min(period * (2 << excess.min(8))),
     }
 }
 
@@ -259,6 +262,6 @@ mod tests {
     fn a_few_lost_cycles_cost_no_wait_and_a_silent_wire_is_still_fed() {
         let period = Duration::from_millis(1);
         let holds = [0, 3, 4, 5, 6, 7, 8, u64::MAX].map(|lost| hold(lost, period).as_millis());
-        assert_eq!(holds, [0, 0, 2, 4, 8, 16, 20, 20]);
+        assert_eq!(holds, [0, 0, 2, 4, 4, 4, 4, 4]);
     }
 }

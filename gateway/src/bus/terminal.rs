@@ -38,7 +38,7 @@ pub(super) struct Terminal {
     pub mapping: Cell<Mapping>,
     pub exchange: Exchange,
     pub health: Cell<Health>,
-    /// When the survey last saw its device.
+    /// When the survey or the cycle last saw its device.
     pub seen: Cell<Option<Instant>>,
     /// Its station address, while the survey vouches for the device that has it.
     attached: Cell<Option<u16>>,

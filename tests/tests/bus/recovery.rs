@@ -195,7 +195,9 @@ async fn a_harsh_terminal_or_a_power_cycle_doubles_nothing_and_every_loss_is_rep
         let mut received = vec![0; handle.stats().received_bytes as usize];
         patiently(channel.read_exact(&mut received)).await.unwrap();
         assert!(is_subsequence(&received, &stream), "a received byte is doubled or out of order");
-        assert!(heard.len() > 1000 && heard.len() < sent.len() && handle.stats().resets >= 4);
+        assert!(heard.len() > 1000 && handle.stats().resets >= 4);
+        // A harsh terminal may have sent all that it held before its watchdog tripped.
+        assert!(heard.len() < sent.len() || !power_cycle);
     }
 }
 
