@@ -13,6 +13,7 @@ mod ports;
 mod recovery;
 mod serial;
 mod soem;
+mod stations;
 mod status;
 mod tools;
 mod wire;

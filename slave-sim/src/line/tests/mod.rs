@@ -1,3 +1,4 @@
+mod exrm0808;
 mod multidrop;
 
 use serial_engine::{RS02, Settings, Status};
