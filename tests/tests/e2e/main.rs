@@ -15,6 +15,7 @@ mod serial;
 mod soem;
 mod stations;
 mod status;
+mod t6216;
 mod tools;
 mod wire;
 
