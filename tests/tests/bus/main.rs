@@ -9,5 +9,6 @@ mod settings;
 #[path = "../../../slave-sim/tests/sim/specimen.rs"]
 mod specimen;
 mod start;
+mod stations;
 mod tools;
 mod traffic;
