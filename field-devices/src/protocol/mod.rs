@@ -1,3 +1,4 @@
 //! The protocols that the devices speak, other than Modbus.
 
+pub mod can;
 pub mod computer_link;
