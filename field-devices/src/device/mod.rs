@@ -1,4 +1,5 @@
 //! The devices, each with its model and its client.
 
 pub mod exrm0808;
+pub mod nk1;
 pub mod t6216;
