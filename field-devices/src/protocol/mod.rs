@@ -1,4 +1,5 @@
 //! The protocols that the devices speak, other than Modbus.
 
 pub mod can;
+pub mod canopen;
 pub mod computer_link;

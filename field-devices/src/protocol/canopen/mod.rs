@@ -1,0 +1,3 @@
+//! CANopen, by CiA 301.
+
+pub mod message;
