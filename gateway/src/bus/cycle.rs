@@ -57,6 +57,8 @@ pub(super) struct Cycle<'a> {
     /// The cycle when no channel needs a shorter one, and the cycle now.
     longest: Duration,
     period: Duration,
+    /// Whether a channel has a backlog, which halves the period until it is made up.
+    behind: bool,
     origin: Instant,
     due: Instant,
     /// When the last cycle began, and when a frame last left or came back.
@@ -78,6 +80,7 @@ impl<'a> Cycle<'a> {
             parts: Vec::new(),
             longest,
             period: longest,
+            behind: false,
             origin: now,
             due: now,
             began: None,
@@ -124,15 +127,20 @@ impl<'a> Cycle<'a> {
                 self.counters().held_cycles.add(1);
             }
             let on_time = if missed == 0 { self.due } else { now };
-            self.due = (on_time + self.period).max(now + MIN_CYCLE);
+            self.due = (on_time + self.pause()).max(now + MIN_CYCLE);
         }
         self.transport.wake_at(self.due);
         cycled
     }
 
+    /// The time to the next cycle.
+    fn pause(&self) -> Duration {
+        if self.behind { self.wire_time().clamp(self.period / 2, self.period) } else { self.period }
+    }
+
     fn send(&mut self, now: Instant) {
         let before = self.sent;
-        self.period = self.longest;
+        (self.period, self.behind) = (self.longest, false);
         let mut next = 0;
         while let Some(frame) = self.fill_frame(&mut next) {
             self.sent += 1;
@@ -173,6 +181,7 @@ impl<'a> Cycle<'a> {
                     for pump in part.terminal.pumps.borrow_mut().iter_mut() {
                         pump.write_outputs(&mut data[length..][..part.length()]);
                         self.period = self.period.min(pump.setup.cycle);
+                        self.behind |= pump.is_behind();
                     }
                 }
                 length += part.length();

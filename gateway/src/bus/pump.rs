@@ -126,6 +126,12 @@ impl Pump {
         self.handshake.is_ready()
     }
 
+    /// Whether received bytes have piled up in the terminal, and a faster cycle would fetch them.
+    pub fn is_behind(&self) -> bool {
+        let backlog = 2 * self.shared.driver.family().chunk_size();
+        self.shared.fixed_cycle.is_none() && self.unread > backlog && self.pipe.room() > backlog
+    }
+
     /// Takes up new work, and writes this channel's part of the terminal's `outputs`.
     pub fn write_outputs(&mut self, outputs: &mut [u8]) {
         // Counted before the look for an order, so that no byte written after one gets past it.

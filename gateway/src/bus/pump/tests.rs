@@ -178,3 +178,16 @@ fn an_outage_beyond_the_limit_discards_and_counts_what_waits() {
     rig.run(20, true);
     assert_eq!((rig.sent(), handle.stats().expired_bytes), (b"new".to_vec(), 100));
 }
+
+#[test]
+fn a_backlog_in_the_terminal_asks_for_a_faster_cycle_until_it_is_made_up() {
+    let (mut rig, _handle) = Rig::new(RS02, false);
+    assert!(!rig.pump.is_behind());
+    for _ in 0..500 {
+        rig.terminal.receive(rig.now, Ok(b'x'));
+    }
+    rig.run(2, true);
+    assert!(rig.pump.is_behind());
+    rig.run(40, true);
+    assert!(!rig.pump.is_behind());
+}
