@@ -3,3 +3,6 @@
 pub mod can;
 pub mod canopen;
 pub mod computer_link;
+mod hex;
+pub mod slcan;
+pub mod socketcand;

@@ -1,9 +1,12 @@
 //! CAN frames, and what sends and receives them.
 
+mod bus;
 mod frame;
 
 use serial_engine::Nanos;
 
+pub(crate) use bus::Tap;
+pub use bus::{Bus, Counters, Node};
 pub use frame::{Frame, Id, ParseFrameError};
 
 /// Something on a CAN bus. Calls come in the order of their times.
