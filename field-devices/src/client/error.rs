@@ -1,6 +1,7 @@
 use std::io;
 use std::time::Duration;
 
+use coe_od::Abort;
 use modbus_wire::Exception;
 
 use crate::protocol::computer_link::ErrorCode;
@@ -39,6 +40,52 @@ pub enum Error {
     /// A Computer Link station refused with this code.
     #[error("the request was refused with {0}")]
     Nak(ErrorCode),
+    /// A CANopen node did not answer.
+    #[error("nothing from node {node} within {limit:?}: check its id, the bit rate and its state")]
+    NodeSilent {
+        /// Its id.
+        node: u8,
+        /// How long it was awaited.
+        limit: Duration,
+    },
+    /// A CANopen node refused an SDO transfer.
+    #[error("the node refused {index:04X}:{subindex:02X} with {code}")]
+    Aborted {
+        /// The object.
+        index: u16,
+        /// Its entry.
+        subindex: u8,
+        /// The node's reason.
+        code: Abort,
+    },
+    /// The client gave up an SDO transfer, because of what the node sent.
+    #[error("the node's replies for {index:04X}:{subindex:02X} were refused with {code}")]
+    BadTransfer {
+        /// The object.
+        index: u16,
+        /// Its entry.
+        subindex: u8,
+        /// The reason that the node was given.
+        code: Abort,
+    },
+    /// A CANopen entry is not of the type that it was read as.
+    #[error("{index:04X}:{subindex:02X} has {size} bytes, not {expected}: check its type")]
+    WrongSize {
+        /// The object.
+        index: u16,
+        /// Its entry.
+        subindex: u8,
+        /// The bytes that came.
+        size: usize,
+        /// The bytes that were asked for.
+        expected: usize,
+    },
+    /// This many CAN frames were dropped, because they were not taken in time.
+    #[error("{0} CAN frames were dropped, because they came faster than they were taken")]
+    FramesMissed(u64),
+    /// A socketcand server did not open the bus, for this reason.
+    #[error("the CAN bus was not opened ({0}): check the port and the bus's name")]
+    BusRefused(String),
     /// The module has dropped its outputs, and nobody has said what is to become of them.
     #[error("the module has dropped its outputs: restore them or switch them all off first")]
     OutputsLost,
@@ -54,6 +101,8 @@ impl Error {
             self,
             Self::Stalled
                 | Self::Timeout(_)
+                | Self::NodeSilent { .. }
+                | Self::FramesMissed(_)
                 | Self::Damaged
                 | Self::WrongStation(_)
                 | Self::LineBusy

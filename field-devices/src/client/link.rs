@@ -33,6 +33,13 @@ impl Default for Options {
     }
 }
 
+impl Options {
+    pub(super) fn bounded(self) -> Self {
+        let [timeout, frame_gap] = [self.timeout, self.frame_gap].map(|t| t.min(LONGEST_WAIT));
+        Self { timeout, frame_gap, ..self }
+    }
+}
+
 /// A line or a connection. Clones share it and take turns, one for each station's client.
 #[derive(Clone)]
 pub struct Link {
@@ -67,10 +74,11 @@ pub(super) enum Heard<T> {
 impl Link {
     /// Takes over `stream`, which closes when the last clone is dropped.
     pub fn new(stream: impl AsyncRead + AsyncWrite + Send + 'static, options: Options) -> Self {
+        let options = options.bounded();
         let wire = Wire {
             stream: Box::new(Box::pin(stream)),
-            timeout: options.timeout.min(LONGEST_WAIT),
-            frame_gap: options.frame_gap.min(LONGEST_WAIT),
+            timeout: options.timeout,
+            frame_gap: options.frame_gap,
             last_byte: Instant::now(),
             serial: 0,
             overdue: HashMap::new(),

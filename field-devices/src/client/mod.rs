@@ -10,6 +10,7 @@
 //! awaited and dropped; it is not sent again. So a write that was cancelled, or failed, may have
 //! been carried out.
 
+pub mod canopen;
 pub(crate) mod computer_link;
 mod error;
 mod link;

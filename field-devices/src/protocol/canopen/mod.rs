@@ -1,3 +1,4 @@
 //! CANopen, by CiA 301.
 
+pub mod eds;
 pub mod message;
