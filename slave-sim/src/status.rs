@@ -1,6 +1,9 @@
 //! What a device shows of itself: its lamps, channels and firmware.
 
 use serde::{Deserialize, Serialize};
+use serial_engine::Nanos;
+
+use crate::line::Wiring;
 
 /// A device at one moment. What it does not have is left empty.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -97,6 +100,9 @@ pub struct Channel {
     /// The stations on its line.
     #[serde(default)]
     pub stations: Vec<Station>,
+    /// What the CAN bus behind it has carried and lost, if it has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub can: Option<field_devices::protocol::can::Counters>,
 }
 
 /// A module behind a channel. Bit n is point n.
@@ -107,7 +113,7 @@ pub struct Station {
     pub model: String,
     /// Its number.
     pub station: u8,
-    /// The baud rate that it runs with.
+    /// The baud rate that it runs with. On a CAN bus, this and the frame are the adapter's.
     pub baud: u32,
     /// The frame that it runs with, such as `8N1`.
     pub frame: String,
@@ -118,7 +124,11 @@ pub struct Station {
 }
 
 impl Channel {
-    pub(crate) fn of(channel: &serial_engine::terminal::Channel, stations: Vec<Station>) -> Self {
+    pub(crate) fn of(
+        channel: &serial_engine::terminal::Channel,
+        wiring: &Wiring,
+        now: Nanos,
+    ) -> Self {
         let (settings, status, levels) = (channel.settings(), channel.status(), channel.levels());
         let names = status.iter_names().map(|(name, _)| name.to_lowercase().replace('_', "-"));
         Self {
@@ -132,7 +142,8 @@ impl Channel {
             status_bits: names.collect(),
             send_fifo: levels.send,
             receive_fifo: levels.receive,
-            stations,
+            stations: wiring.stations(now),
+            can: wiring.can_counters(),
         }
     }
 }

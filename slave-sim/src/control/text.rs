@@ -72,6 +72,10 @@ fn write_channel(f: &mut Formatter<'_>, number: usize, channel: &Channel) -> fmt
         "\n  ch{number:<8}{mode} {baud} {frame}, {send_fifo} to send, {receive_fifo} received"
     )?;
     channel.status_bits.iter().try_for_each(|bit| write!(f, ", {bit}"))?;
+    if let Some(can) = channel.can {
+        let (frames, dropped, refused) = (can.frames, can.dropped, can.refused);
+        write!(f, "\n    CAN: {frames} frames, {dropped} dropped, {refused} lines refused")?;
+    }
     channel.stations.iter().try_for_each(|station| {
         let Station { model, station, baud, frame, inputs, outputs } = station;
         write!(f, "\n    station {station}: {model}, {baud} {frame}")?;

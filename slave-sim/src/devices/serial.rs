@@ -124,8 +124,9 @@ impl Serial {
     /// Adds all but the lamps.
     pub fn report(&self, now: Nanos, status: &mut Status) {
         status.firmware = self.flash.firmware();
-        status.channels.extend(self.channels().map(|n| {
-            status::Channel::of(self.uarts.channel(n), self.uarts.wiring(n).stations(now))
-        }));
+        status.channels.extend(
+            self.channels()
+                .map(|n| status::Channel::of(self.uarts.channel(n), self.uarts.wiring(n), now)),
+        );
     }
 }

@@ -1,5 +1,6 @@
 //! The serial lines behind a terminal's channels. Nothing here does I/O or reads a clock.
 
+mod can;
 mod far_end;
 mod multidrop;
 mod pacer;
@@ -13,9 +14,11 @@ mod uarts;
 use std::fmt;
 use std::ops::Range;
 
+use field_devices::protocol::can::Counters;
 use serial_engine::{LineError, LineSettings, Nanos};
 
 use crate::status;
+pub use can::CanAdapter;
 pub use far_end::FarEnd;
 pub use multidrop::{LineFull, Multidrop};
 pub(crate) use pacer::Pacer;
@@ -36,6 +39,8 @@ pub enum Wiring {
     Cross,
     /// An RS-485 line with stations.
     Multidrop(Box<Multidrop>),
+    /// A serial CAN adapter with a bus behind it.
+    Can(Box<CanAdapter>),
     /// Something else, which is heard in every mode and never collides with the channel.
     Peer(Box<dyn Peer>),
 }
@@ -49,7 +54,15 @@ impl Wiring {
     pub(crate) fn stations(&self, now: Nanos) -> Vec<status::Station> {
         match self {
             Self::Multidrop(line) => line.status(now),
+            Self::Can(adapter) => adapter.status(now),
             _ => Vec::new(),
+        }
+    }
+
+    pub(crate) fn can_counters(&self) -> Option<Counters> {
+        match self {
+            Self::Can(adapter) => Some(adapter.counters()),
+            _ => None,
         }
     }
 
@@ -60,9 +73,17 @@ impl Wiring {
                 line.set_inputs(number, bits)
             }
             (Self::Multidrop(line), StationAction::PowerCycle) => line.power_cycle(number),
+            (Self::Can(adapter), action) => adapter.act(number, action),
             _ => Err("that channel has no stations".into()),
         }
     }
+}
+
+fn check_inputs(number: u8, count: u8, bits: u32) -> Result<(), String> {
+    if bits.checked_shr(count.into()).is_some_and(|beyond| beyond != 0) {
+        return Err(format!("station {number} has {count} inputs, too few for {bits:#X}"));
+    }
+    Ok(())
 }
 
 /// What someone standing at a station can do to it.
@@ -78,6 +99,7 @@ impl fmt::Debug for Wiring {
             Self::Loopback => "Loopback",
             Self::Cross => "Cross",
             Self::Multidrop(_) => "Multidrop",
+            Self::Can(_) => "Can",
             Self::Peer(_) => "Peer",
         })
     }

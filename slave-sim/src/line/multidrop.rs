@@ -116,9 +116,7 @@ impl Multidrop {
     pub(super) fn set_inputs(&mut self, number: u8, bits: u32) -> Result<(), String> {
         let (now, stations) = (self.now, self.numbered(number)?);
         let count = stations.iter().map(|station| station.input_count()).min().unwrap_or(0);
-        if bits.checked_shr(count.into()).is_some_and(|beyond| beyond != 0) {
-            return Err(format!("station {number} has {count} inputs, too few for {bits:#X}"));
-        }
+        super::check_inputs(number, count, bits)?;
         stations.into_iter().for_each(|station| station.set_inputs(now, bits));
         Ok(())
     }

@@ -109,6 +109,7 @@ impl Uarts {
             Wiring::Cross => self.ports.get(n ^ 1).is_some_and(|other| other.channel.rts()),
             // Two wires carry no handshake, so nothing holds the channel back.
             Wiring::Multidrop(_) => true,
+            Wiring::Can(_) => true,
             Wiring::Peer(peer) => peer.is_ready(),
         }
     }
@@ -160,6 +161,7 @@ impl Port {
         match &mut self.wiring {
             Wiring::Loopback | Wiring::Cross => {}
             Wiring::Multidrop(multidrop) => multidrop.configure(now, line),
+            Wiring::Can(adapter) => adapter.configure(now, line),
             Wiring::Peer(peer) => peer.configure(now, line),
         }
     }
@@ -174,6 +176,7 @@ impl Port {
             Wiring::Loopback => None,
             Wiring::Cross => self.sampler.deadline(),
             Wiring::Multidrop(line) => line.deadline(self.sending()),
+            Wiring::Can(adapter) => adapter.deadline(),
             Wiring::Peer(peer) => peer.deadline(),
         };
         [self.channel.deadline(), wiring]
@@ -209,6 +212,15 @@ impl Port {
             Wiring::Multidrop(line) => {
                 let (heard, read) = line.step(until, self.waveform);
                 if let Some(Waveform { character, .. }) = heard {
+                    self.channel.line_busy(character.start, character.end);
+                }
+                if let Some(character) = read {
+                    self.channel.receive(until, character);
+                }
+            }
+            Wiring::Can(adapter) => {
+                let (heard, read) = adapter.step(until, self.waveform.map(|own| own.character));
+                if let Some(character) = heard {
                     self.channel.line_busy(character.start, character.end);
                 }
                 if let Some(character) = read {
