@@ -13,7 +13,7 @@ mod bus;
 mod node;
 mod sdo;
 #[cfg(test)]
-pub(crate) mod tests;
+mod tests;
 mod wire;
 
 pub use bus::{Bus, Frames, HeartbeatProducer};

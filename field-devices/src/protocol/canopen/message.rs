@@ -224,3 +224,29 @@ impl fmt::Display for Emcy {
 fn padded<const N: usize>(bytes: &[u8]) -> [u8; N] {
     std::array::from_fn(|at| bytes.get(at).copied().unwrap_or(0))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_sdo_message_reads_the_same_once_it_is_sent_again() {
+        let mut random = fastrand::Rng::with_seed(301);
+        for _ in 0..10_000 {
+            let bytes = random.u64(..).to_le_bytes();
+            let (request, reply) = (SdoRequest::from_bytes(bytes), SdoReply::from_bytes(bytes));
+            assert_eq!(SdoRequest::parse(&request.to_frame(127)), Some((127, request)));
+            assert_eq!(SdoReply::parse(&reply.to_frame(1)), Some((1, reply)));
+        }
+    }
+
+    #[test]
+    fn frames_of_another_length_or_kind_are_not_messages() {
+        for text in ["000#01", "000#010100", "000#0301", "080#203141", "701#", "700#05", "701#06"] {
+            let frame = text.parse().unwrap();
+            let read = (Nmt::parse(&frame), Emcy::parse(&frame), Heartbeat::parse(&frame));
+            assert_eq!(read, (None, None, None), "{text}");
+            assert_eq!(GuardRequest::parse(&frame), None, "{text}");
+        }
+    }
+}
