@@ -2,4 +2,5 @@
 
 pub mod exrm0808;
 pub mod nk1;
+pub mod rp2;
 pub mod t6216;

@@ -2,3 +2,4 @@
 
 pub mod eds;
 pub mod message;
+pub mod node;

@@ -1,0 +1,9 @@
+//! The Kinco RP2: 16 inputs and 8 outputs on CANopen.
+
+mod io;
+mod model;
+mod switches;
+
+pub use io::Io;
+pub use model::{IoError, Model};
+pub use switches::{Switches, SwitchesError};
