@@ -5,4 +5,5 @@ mod canopen;
 mod link_loss;
 mod pymodbus;
 mod rig;
+mod rp2;
 mod t6216;
