@@ -3,5 +3,6 @@
 mod clients;
 mod computer_link;
 mod exrm0808_model;
+mod nk1_slave;
 mod t6216;
 mod vectors;

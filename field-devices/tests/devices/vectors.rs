@@ -8,8 +8,8 @@ pub struct Vector {
     pub protocol: String,
     pub name: String,
     pub given: String,
-    request: String,
-    reply: String,
+    pub request: String,
+    pub reply: String,
     pub then: Option<String>,
 }
 
