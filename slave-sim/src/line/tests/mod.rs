@@ -1,3 +1,4 @@
+mod can;
 mod exrm0808;
 mod multidrop;
 
