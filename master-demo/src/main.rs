@@ -1,5 +1,6 @@
 //! A tour of the gateway and the simulator in one command. Every step is checked.
 
+mod canopen;
 mod manual;
 mod modules;
 mod tour;
@@ -107,6 +108,7 @@ async fn simulated(args: &Args) -> Result<Running> {
     tour.line_errors(&device).await?;
     tour.overrun(&device).await?;
     modules::switch_and_read().await?;
+    canopen::start_and_switch().await?;
     Ok(Running { pty, bus, _simulator: Some(simulator) })
 }
 
