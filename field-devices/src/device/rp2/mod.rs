@@ -1,6 +1,7 @@
 //! The Kinco RP2: 16 inputs and 8 outputs on CANopen.
 
 mod client;
+mod eds;
 mod io;
 mod model;
 mod switches;

@@ -1,7 +1,8 @@
 //! The module's settings, all of which are switches.
 
 /// Bits a second, by the value of DIP 8 to 10.
-const BIT_RATES: [u32; 8] = [10_000, 20_000, 50_000, 125_000, 250_000, 500_000, 800_000, 1_000_000];
+pub(super) const BIT_RATES: [u32; 8] =
+    [10_000, 20_000, 50_000, 125_000, 250_000, 500_000, 800_000, 1_000_000];
 
 /// A setting that the module does not have.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
