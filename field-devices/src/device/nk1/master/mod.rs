@@ -70,8 +70,8 @@ impl Master {
     }
 
     /// Changes registers as one scan of the program does: no PDO carries half of the change.
-    pub fn update<T>(&mut self, now: Nanos, change: impl FnOnce(&mut Memory) -> T) -> T {
-        let result = change(&mut self.block.memory);
+    pub fn change<T>(&mut self, now: Nanos, scan: impl FnOnce(&mut Memory) -> T) -> T {
+        let result = scan(&mut self.block.memory);
         if self.block.memory.get(APPLY) == APPLY_KEY {
             self.power_cycle(now);
         }

@@ -7,7 +7,6 @@ use super::layout::{Block, SDO_REQUEST, SDO_RESPONSE};
 use super::network::Write;
 use super::transfer::{Access, Outbox, Transfer};
 
-const GENERAL_ERROR: Abort = Abort(0x0800_0000);
 const MAX_BYTES: usize = 128;
 
 #[derive(Debug)]
@@ -36,7 +35,7 @@ impl Request {
             && (1..=MAX_BYTES).contains(&count)
             && count % usize::from(size) == 0
             && usize::from(subindex) + count / usize::from(size) <= 0x100;
-        report(block, if valid { Abort(0) } else { GENERAL_ERROR });
+        report(block, if valid { Abort(0) } else { Abort::GENERAL });
         valid.then(|| {
             let source = write.then(|| block.bytes(SDO_REQUEST + 2, count));
             Self { node, index, subindex, size, count, source, done: Vec::new(), transfer: None }

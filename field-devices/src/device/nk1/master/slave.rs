@@ -130,7 +130,9 @@ impl Slave {
                 let result = if answered { plan.answered(outcome) } else { outcome.map(drop) };
                 if let Err(abort) = result {
                     let node = self.node;
-                    tracing::warn!("node {node} is not started: {index:04X}:{subindex:02X}: {abort}");
+                    tracing::warn!(
+                        "node {node} is not started: {index:04X}:{subindex:02X}: {abort}"
+                    );
                     (self.failed, self.phase) = (true, Phase::Failed);
                 }
             }
@@ -170,7 +172,8 @@ impl Slave {
         outbox.push_back(Nmt { command: NmtCommand::Start, node }.to_frame());
         tracing::info!("node {node} is started");
         self.failed = false;
-        self.phase = Phase::Running(Supervision { lost_at: self.lost_at(now), guard, toggle: None });
+        self.phase =
+            Phase::Running(Supervision { lost_at: self.lost_at(now), guard, toggle: None });
     }
 
     /// `server_free` is false while the program has a transfer with this node.
@@ -178,7 +181,9 @@ impl Slave {
         match (&self.transfer, &self.phase) {
             (Some(transfer), _) => Some(transfer.deadline),
             (None, Phase::Sought(at)) if server_free => Some(*at),
-            (None, Phase::Running(watch)) => watch.lost_at.into_iter().chain(watch.guard.next).min(),
+            (None, Phase::Running(watch)) => {
+                watch.lost_at.into_iter().chain(watch.guard.next).min()
+            }
             _ => None,
         }
     }

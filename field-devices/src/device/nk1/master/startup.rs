@@ -8,8 +8,6 @@ use super::network::{ErrorControl, Network, Pdo, SlaveConfig, Write};
 use super::transfer::{Access, Outcome};
 
 const PDO_DISABLED: u32 = 1 << 31;
-const NO_OBJECT: Abort = Abort(0x0602_0000);
-const NO_SUBINDEX: Abort = Abort(0x0609_0011);
 const RPDO_PARAMETERS: u16 = 0x1400;
 const TPDO_PARAMETERS: u16 = 0x1800;
 /// From a PDO's parameters to its mapping.
@@ -103,7 +101,10 @@ impl Plan {
                 self.0.push_front(Step::Required(write));
                 Ok(())
             }
-            (Some(Step::Disable(_) | Step::IfPresent(_)), Err(NO_OBJECT | NO_SUBINDEX))
+            (
+                Some(Step::Disable(_) | Step::IfPresent(_)),
+                Err(Abort::NO_OBJECT | Abort::NO_SUBINDEX),
+            )
             | (Some(Step::Save), _) => Ok(()),
             _ => outcome.map(drop),
         }

@@ -9,9 +9,6 @@ use super::network::Write;
 use crate::protocol::can::Frame;
 use crate::protocol::canopen::message::{Payload, SdoReply, SdoRequest};
 
-pub const TIMEOUT: Abort = Abort(0x0504_0000);
-const TYPE_MISMATCH: Abort = Abort(0x0607_0010);
-
 pub type Outbox = VecDeque<Frame>;
 
 /// The value that was read, or 0 after a write.
@@ -85,7 +82,7 @@ impl Transfer {
 
     /// The outcome, once there is one. The transfer is then over.
     pub fn finish(&self, now: Nanos, outbox: &mut Outbox) -> Option<Outcome> {
-        let outcome = self.outcome.or((now >= self.deadline).then_some(Err(TIMEOUT)))?;
+        let outcome = self.outcome.or((now >= self.deadline).then_some(Err(Abort::TIMEOUT)))?;
         if let (Err(code), true) = (outcome, self.open) {
             let (index, subindex) = self.access.address();
             outbox.push_back(SdoRequest::Abort { index, subindex, code }.to_frame(self.node));
@@ -98,7 +95,7 @@ fn value(payload: &Payload, size: usize) -> Outcome {
     let bytes = match payload {
         Payload::Expedited(bytes) if bytes.len() == size => bytes,
         Payload::Unsized(bytes) => &bytes[..size],
-        _ => return Err(TYPE_MISMATCH),
+        _ => return Err(Abort::WRONG_LENGTH),
     };
     Ok(bytes.iter().rev().fold(0, |value, &byte| value << 8 | u32::from(byte)))
 }
