@@ -2,6 +2,7 @@
 
 mod build;
 mod built_in;
+mod can;
 mod station;
 #[cfg(test)]
 mod tests;
@@ -78,7 +79,7 @@ pub enum Connection {
     Cross,
     /// A pty, a serial port or TCP. A path is absolute.
     Endpoint(Endpoint),
-    /// A multi-drop RS-485 line.
+    /// A multi-drop RS-485 line, or a CAN bus behind an SLCAN adapter.
     Stations(Vec<Station>),
 }
 
@@ -240,6 +241,7 @@ impl Connection {
                 "listen:[HOST:]PORT",
                 "connect:HOST:PORT",
                 "{ stations = [...] }",
+                "{ can = [...] }",
             ]))
         }
     }

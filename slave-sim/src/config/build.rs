@@ -2,9 +2,9 @@
 
 use host_io::PortError;
 
-use super::{Config, Connection, Model, Station};
+use super::{Config, Connection, Model, station};
 use crate::devices::{Coupler, El60xx, Flash, Rs02};
-use crate::line::{LineFull, Multidrop, Wiring};
+use crate::line::{LineFull, Wiring};
 use crate::serve::{EndpointPeer, Server};
 use crate::state::{EepromStore, Kept, StateDir, StateError};
 use crate::{Device, Segment, SegmentFull};
@@ -38,9 +38,7 @@ impl Config {
                 wirings.push(match connection {
                     Connection::Loopback => Wiring::Loopback,
                     Connection::Cross => Wiring::Cross,
-                    Connection::Stations(stations) => {
-                        Multidrop::new(stations.iter().map(Station::build))?.wiring()
-                    }
+                    Connection::Stations(stations) => station::wiring(stations)?,
                     Connection::Endpoint(endpoint) => {
                         let name = format!("position {position} ch{number}");
                         let waker = server.waker(position);

@@ -118,3 +118,29 @@ fn each_mistake_in_a_station_names_its_line_and_what_is_allowed() {
         assert!(error.to_string().contains(words), "{error}");
     }
 }
+
+#[test]
+fn can_nodes_mean_the_same_under_either_key() {
+    let can = load("model = 'rs02'\nch2.can = [{ model = 'RP2', station = 127, inputs = 0x1234 }]");
+    let listed = stations("{ model = 'rp2', station = 127, protocol = 'slcan', inputs = 4660 }");
+    assert_eq!(can.unwrap(), listed.unwrap());
+    Config::load(concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/can.toml")).unwrap();
+}
+
+#[test]
+fn each_mistake_in_a_can_node_names_its_line_and_what_is_allowed() {
+    let node = |more: &str| format!("{{ model = 'rp2', station = 1, {more} }}");
+    let good = node("inputs = 0");
+    for (entries, line, words) in [
+        ("{ model = 'rp2', station = 128 }".into(), 4, "1 to 127"),
+        (node("protocol = 'socketcand'"), 4, "slcan"),
+        (node("baud = 500000"), 4, "follows the channel"),
+        (node("inputs = 0x10000"), 4, "0 to 65535"),
+        (format!("{good},\n{good}"), 5, "this id too"),
+        (format!("{good},\n{{ {STATION} }}"), 5, "not both"),
+    ] {
+        let error = stations(&entries).unwrap_err();
+        assert_eq!(error.line(), Some(line), "{error}");
+        assert!(error.to_string().contains(words), "{error}");
+    }
+}

@@ -86,9 +86,10 @@ impl CanAdapter {
         self.run(now);
     }
 
-    /// While the adapter talks, the bus catches up at the end of each character.
+    /// While the adapter talks, the bus catches up at the end of each character. A node's owner
+    /// can queue a frame between steps, and a step must move time on.
     pub(super) fn deadline(&self) -> Option<Nanos> {
-        self.pacer.deadline().or_else(|| self.adapter.deadline())
+        self.pacer.deadline().or_else(|| Some(self.adapter.deadline()?.max(self.now + 1)))
     }
 
     /// Runs up to `until`, which lies no later than the deadline or the end of `channel`. Returns

@@ -1,3 +1,4 @@
+use field_devices::device::rp2;
 use field_devices::protocol::can::{Bus, Frame, Participant};
 use field_devices::protocol::slcan::{Adapter, Decoder, Event};
 
@@ -101,4 +102,27 @@ fn talking_at_once_loses_the_frame_only_in_rs485() {
         assert_eq!(bus.counters().refused.min(1), refused, "{line}");
         assert_eq!(bus.counters().frames == 3, refused == 0, "{line}");
     }
+}
+
+#[test]
+fn the_verbs_and_the_status_reach_a_node_by_its_id() {
+    let bus = Bus::new();
+    let adapter = CanAdapter::new(&bus).station("rp2", 1, bus.attach(rp2::Model::default()));
+    let mut host = Host::new("rs232 115200 8N1", adapter.wiring());
+    let frame = |text: &str| Event::Frame(text.parse().unwrap());
+    let act = |host: &mut Host, number, action| {
+        host.terminal.uarts.wiring_mut(0).unwrap().act(number, action).map(|()| host.listen(SECOND))
+    };
+    let outputs =
+        |host: &Host| host.terminal.uarts.wiring(0).stations(host.terminal.now)[0].outputs;
+    host.send(b"t00020101\rt2011A5\r");
+    host.listen(SECOND);
+    assert_eq!(outputs(&host), 0xA5);
+    assert_eq!(act(&mut host, 1, StationAction::SetInputs(0x1234)), Ok(vec![frame("181#3412")]));
+    assert!(
+        act(&mut host, 1, StationAction::SetInputs(1 << 16)).unwrap_err().contains("16 inputs")
+    );
+    assert!(act(&mut host, 2, StationAction::PowerCycle).unwrap_err().contains("it has [1]"));
+    assert!(act(&mut host, 1, StationAction::PowerCycle).unwrap().contains(&frame("701#00")));
+    assert_eq!(outputs(&host), 0);
 }
