@@ -5,5 +5,6 @@ mod clients;
 mod computer_link;
 mod exrm0808_model;
 mod nk1_slave;
+mod rp2_model;
 mod t6216;
 mod vectors;
