@@ -64,7 +64,7 @@ def check_metrics(simulator: str) -> None:
     status = status_when(
         lambda s: (
             s["ports"][0]["latched"]
-            and s["ports"][0]["sent_bytes"] > 500
+            and s["ports"][0]["counters"]["sent_bytes"] > 500
             and s["ports"][1]["modbus_exceptions"]
         )
     )

@@ -94,11 +94,16 @@ async fn saturated_streams_are_exact_through_a_hundred_pulls_within_the_fifos_ma
         let (pulls, handle) = (Arc::new(AtomicU32::new(0)), channel.handle());
         let (counted, line) = (Arc::clone(&pulls), far.clone());
         let (mut rng, mut frames, mut pulled) = (fastrand::Rng::with_seed(2), 0, None);
+        let mut made_up_at = 0;
         // Each pull takes 50 ms of the 88 that the FIFO forgives, once the last has been made up.
         rig.cable(move |segment, frame| {
             frames += 1;
+            // The level alone would not do: it is stale until the gateway uses the inputs again.
+            let stats = handle.stats();
+            let made_up = stats.received_bytes >= made_up_at && stats.receive_fifo < 64;
             match pulled {
-                None if frames > 50 && handle.stats().receive_fifo < 64 && line.unsent() > 0 => {
+                None if frames > 50 && made_up && line.unsent() > 0 => {
+                    made_up_at = stats.received_bytes + 512;
                     let position = rng.usize(..2);
                     segment.apply(Verb::Unplug { position }).unwrap();
                     segment.advance_to(segment.now() + 50 * MILLISECOND);

@@ -192,7 +192,11 @@ pub async fn exchange(channel: &mut Channel, far: &FarEnd, seed: u64, length: us
     let before = channel.handle().stats();
     far.send(&back);
     patiently(channel.write_all(&out)).await.unwrap();
-    assert!(read(channel, length).await == back, "the received bytes differ");
+    let handle = channel.handle();
+    tokio::select! {
+        received = read(channel, length) => assert!(received == back, "the received bytes differ"),
+        () = until(|| handle.stats().overruns > before.overruns) => panic!("{:?}", handle.stats()),
+    }
     patiently(channel.flush()).await.unwrap();
     assert!(hear(far, length).await == out, "the sent bytes differ");
     let stats = channel.handle().stats();
