@@ -36,6 +36,8 @@ fn the_tour_shows_each_step() {
         "overrun",
         "closed relay Q0",
         "switched Y5 on",
+        "its PDO 181#0002",
+        "switched DO3 on",
         "Every step came out right",
     ] {
         assert!(stdout.contains(line), "no {line:?} in {stdout}");
