@@ -1,12 +1,16 @@
 //! `field-device`: simulates a remote I/O module, or talks to one.
 
 mod commands {
+    pub mod can;
     pub mod ctl;
+    pub mod eds;
     pub mod link;
     pub mod models;
+    pub mod nmt;
     pub mod read;
     pub mod report;
     pub mod scan;
+    pub mod sdo;
     pub mod serve;
     pub mod spelling;
     pub mod target;
@@ -18,7 +22,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use commands::{ctl, models, read, scan, serve, watch, write};
+use commands::{ctl, eds, models, nmt, read, scan, sdo, serve, watch, write};
 
 /// Simulates a remote I/O module, or talks to a real or simulated one.
 #[derive(Parser)]
@@ -30,18 +34,25 @@ enum Command {
     Write(write::Args),
     Watch(watch::Args),
     Scan(scan::Args),
+    #[command(subcommand)]
+    Sdo(sdo::Command),
+    Nmt(nmt::Args),
+    Eds(eds::Args),
 }
 
 fn main() -> ExitCode {
     let command = Command::parse();
     host_io::program::main(async {
         match command {
-            Command::Serve(args) => models::run(args).await,
+            Command::Serve(args) => serve::run(args).await,
             Command::Ctl(args) => ctl::run(args).await,
             Command::Read(args) => models::run(args).await,
             Command::Write(args) => models::run(args).await,
             Command::Watch(args) => models::run(args).await,
             Command::Scan(args) => models::run(args).await,
+            Command::Sdo(command) => sdo::run(command).await,
+            Command::Nmt(args) => nmt::run(args).await,
+            Command::Eds(args) => eds::run(args),
         }
     })
 }

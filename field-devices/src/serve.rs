@@ -1,5 +1,7 @@
 //! Runs a model in real time on an endpoint.
 
+mod can;
+
 use std::io;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
@@ -134,18 +136,23 @@ impl<M: Send + 'static> Server<M> {
         let mut heard = Instant::now();
         loop {
             let output = self.lock(|_, now| step(&mut connection, now, &buffer[..count]));
+            if std::mem::take(&mut count) > 0 {
+                // On a bus, these bytes give the other connections work, and they get their turn.
+                self.0.touched.send_replace(());
+                touched.mark_unchanged();
+                tokio::task::yield_now().await;
+            }
             stream.write_all(&output).await?;
             if connection.is_closed() {
                 return Ok(());
             }
-            count = 0;
             tokio::select! {
                 biased;
-                _ = touched.changed() => {}
                 read = stream.read(&mut buffer) => match read? {
                     0 => return Err(io::ErrorKind::UnexpectedEof.into()),
                     read => (count, heard) = (read, Instant::now()),
                 },
+                _ = touched.changed() => {}
                 () = self.wait_for(connection.deadline()) => {}
                 () = sleep_until(heard + patience.unwrap_or_default()), if patience.is_some() => {
                     return Ok(());

@@ -8,7 +8,6 @@ mod commands {
     pub mod sdo;
     mod target;
     pub mod term;
-    mod value;
 }
 
 use std::process::ExitCode;

@@ -9,6 +9,7 @@ pub mod config;
 pub mod control;
 pub mod program;
 pub mod systemd;
+pub mod value;
 
 mod atomic;
 mod capture;

@@ -17,8 +17,20 @@ pub struct Args {
     /// Prints the device's state as JSON
     #[arg(long, global = true)]
     json: bool,
+    /// Which node of a CAN bus is meant [default: the first]
+    #[arg(long, global = true, value_name = "N", value_parser = spelling::byte)]
+    station: Option<u8>,
     #[command(subcommand)]
     request: Request,
+}
+
+/// What travels on the socket.
+#[derive(Deserialize, Serialize)]
+pub struct Addressed {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub station: Option<u8>,
+    #[serde(flatten)]
+    pub request: Request,
 }
 
 /// Each is answered with the device's state afterwards.
@@ -38,6 +50,7 @@ pub enum Request {
 }
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
-    let report: Report = control::call(&args.control, &args.request).await?;
+    let request = Addressed { station: args.station, request: args.request };
+    let report: Report = control::call(&args.control, &request).await?;
     program::print(report.render(args.json))
 }

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use anyhow::{Context, bail};
-use field_devices::client::{Link, Options};
-use host_io::{Endpoint, Port};
+use field_devices::client::Options;
+use host_io::{Endpoint, Port, SerialSettings};
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep, timeout};
 
@@ -27,17 +28,28 @@ pub struct Patience {
 
 impl Patience {
     pub fn or(&self, model: &impl Model, mut options: Options) -> Options {
-        options.timeout = self.timeout.or(model.timeout()).unwrap_or(options.timeout);
+        options.timeout = model.timeout().unwrap_or(options.timeout);
+        self.over(options)
+    }
+
+    /// What the user has given, over these defaults.
+    pub fn over(&self, mut options: Options) -> Options {
+        options.timeout = self.timeout.unwrap_or(options.timeout);
         options.retries = self.retries.unwrap_or(options.retries);
         options
     }
 }
 
-pub async fn open<M: Model>(
-    model: &M,
+pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
+
+impl<S: AsyncRead + AsyncWrite + Send + Unpin> Stream for S {}
+
+/// `name` begins each log line.
+pub async fn open(
+    name: &str,
     endpoint: &Endpoint,
-    options: Options,
-) -> anyhow::Result<Link> {
+    line: SerialSettings,
+) -> anyhow::Result<Box<dyn Stream>> {
     // A `Port` would redial unseen, and a client must learn that its connection has broken.
     if let Endpoint::Connect(address) = endpoint {
         let dial = async {
@@ -47,9 +59,9 @@ pub async fn open<M: Model>(
             anyhow::Ok(stream)
         };
         let stream = dial.await.with_context(|| format!("cannot connect to {address}"))?;
-        return Ok(Link::new(stream, options));
+        return Ok(Box::new(stream));
     }
-    let port = Port::open(M::NAME, endpoint, model.line()).await?;
+    let port = Port::open(name, endpoint, line).await?;
     let handle = port.handle();
     let (near, far) = tokio::io::duplex(1024);
     tokio::spawn(port.bridge(far));
@@ -66,5 +78,5 @@ pub async fn open<M: Model>(
             sleep(Duration::from_millis(20)).await;
         }
     }
-    Ok(Link::new(near, options))
+    Ok(Box::new(near))
 }

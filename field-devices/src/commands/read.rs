@@ -4,7 +4,7 @@ use anyhow::Context;
 use field_devices::client::Options;
 use host_io::program;
 
-use super::link::{self, Patience};
+use super::link::Patience;
 use super::models::{Command, Model};
 use super::target::{Station, Target};
 
@@ -28,9 +28,8 @@ impl Command for Args {
     }
 
     async fn run<M: Model>(&self, model: M) -> anyhow::Result<()> {
-        let (station, endpoint) = (self.station.of::<M>()?, &self.target.endpoint);
-        let link =
-            link::open(&model, endpoint, self.patience.or(&model, Options::default())).await?;
+        let (station, endpoint) = (self.station.of::<M>()?, &self.target.route.endpoint);
+        let link = model.connect(endpoint, self.patience.or(&model, Options::default())).await?;
         let report = model.read_all(&link, station).await.with_context(|| {
             format!("cannot read station {station} by {} on {endpoint}", model.protocol())
         })?;

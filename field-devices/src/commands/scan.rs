@@ -9,7 +9,7 @@ use host_io::program;
 use modbus_wire::Exception;
 use serde_json::json;
 
-use super::link::{self, Patience};
+use super::link::Patience;
 use super::models::{Command, Model};
 use super::spelling::{self, Stations};
 use super::target::{Target, check_station};
@@ -19,7 +19,7 @@ use super::target::{Target, check_station};
 pub struct Args {
     #[command(flatten)]
     target: Target,
-    /// The numbers to try, such as 1-32,40 [default: 1-99; 1 for t6216, which answers to all]
+    /// The numbers to try, such as 1-32,40 [default: 1-99; 1-127 for rp2; 1 for t6216, which answers to all]
     #[arg(long, alias = "station", value_name = "LIST", value_parser = spelling::stations)]
     stations: Option<Stations>,
     #[command(flatten)]
@@ -41,8 +41,8 @@ impl Command for Args {
         }
         let mut options = Options::default();
         (options.timeout, options.retries) = (Duration::from_millis(200), 0);
-        let endpoint = &self.target.endpoint;
-        let link = link::open(&model, endpoint, self.patience.or(&model, options)).await?;
+        let endpoint = &self.target.route.endpoint;
+        let link = model.connect(endpoint, self.patience.or(&model, options)).await?;
 
         let (mut found, mut unclear) = (Vec::new(), Vec::new());
         for station in stations {
@@ -82,7 +82,12 @@ impl Command for Args {
 }
 
 fn is_absence(error: &Error) -> bool {
-    matches!(error, Error::Timeout(_) | Error::Exception(Exception::GATEWAY_TARGET_FAILED))
+    matches!(
+        error,
+        Error::Timeout(_)
+            | Error::NodeSilent { .. }
+            | Error::Exception(Exception::GATEWAY_TARGET_FAILED)
+    )
 }
 
 /// Replaces the last line of a terminal.

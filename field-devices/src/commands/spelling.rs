@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use field_devices::protocol::slcan::BIT_RATES;
 use host_io::config::{fold, parse_duration, parse_integer};
 use host_io::program::UsageError;
 
@@ -24,6 +25,19 @@ pub fn byte(text: &str) -> Result<u8, &'static str> {
 
 pub fn baud(text: &str) -> Result<u32, &'static str> {
     number(text).filter(|baud| *baud > 0).ok_or("write a whole number, such as 9600")
+}
+
+pub fn node_id(text: &str) -> Result<u8, &'static str> {
+    number(text).filter(|id| (1..=127).contains(id)).ok_or("write a node id from 1 to 127")
+}
+
+pub fn bit_rate(text: &str) -> Result<u32, &'static str> {
+    let text = text.trim().to_lowercase();
+    let text = text.trim_end_matches("bit/s").trim_end_matches("bps");
+    let scaled = |unit, factor| number::<u32>(text.strip_suffix(unit)?)?.checked_mul(factor);
+    let rate = scaled('k', 1000).or(scaled('m', 1_000_000)).or(number(text));
+    rate.filter(|rate| BIT_RATES.contains(rate))
+        .ok_or("write 10k, 20k, 50k, 100k, 125k, 250k, 500k, 800k or 1M")
 }
 
 pub fn bits(text: &str) -> Result<u32, String> {
@@ -87,6 +101,17 @@ mod tests {
         assert_eq!(bits("0"), Ok(0));
         for text in ["00000101", "5A", "", "-1", "0x100000000"] {
             assert!(bits(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_bit_rate_is_read_with_or_without_its_unit() {
+        for text in ["500000", "500k", "500 kbit/s", "500Kbps"] {
+            assert_eq!(bit_rate(text), Ok(500_000));
+        }
+        assert_eq!(bit_rate("1M"), Ok(1_000_000));
+        for text in ["500", "750k", "5000M", ""] {
+            assert!(bit_rate(text).is_err(), "{text}");
         }
     }
 

@@ -4,27 +4,16 @@ use host_io::program::UsageError;
 use host_io::{Endpoint, SerialSettings};
 use serial_engine::{Frame, Parity};
 
-use super::models::{self, Model};
+use super::models::{self, Kind, Model};
 use super::spelling;
 
 #[derive(clap::Args)]
 pub struct Target {
-    /// t6216 or exrm0808
+    /// t6216, exrm0808, rp2 or nk1-bcan
     #[arg(value_parser = models::parse)]
-    pub model: models::Kind,
-    /// connect:HOST:PORT, serial:PATH, listen:[HOST:]PORT or pty:PATH
-    #[arg(long, value_name = "E")]
-    pub endpoint: Endpoint,
-    /// t6216: modbus-tcp. exrm0808: modbus-rtu (the default), modbus-ascii, computer-link-1,
-    /// computer-link-4, or modbus-tcp to reach it through a Modbus gateway
-    #[arg(long, value_name = "P")]
-    pub protocol: Option<String>,
-    /// The speed of a serial port [default: 9600]
-    #[arg(long, value_parser = spelling::baud)]
-    pub baud: Option<u32>,
-    /// Its data bits, parity and stop bits [default: 8N1]
-    #[arg(long)]
-    pub frame: Option<Frame>,
+    pub model: Kind,
+    #[command(flatten)]
+    pub route: Route,
     /// The exrm0808's switch byte, in place of the protocol, baud and frame: 0xC7 is modbus-rtu at
     /// 9600 8E1
     #[arg(long, value_name = "BYTE", value_parser = spelling::byte,
@@ -33,23 +22,61 @@ pub struct Target {
 }
 
 impl Target {
-    /// The protocol among a model's `choices`, whose first is the default.
-    pub fn protocol<M: Model, T: Copy>(&self, choices: &[(&str, T)]) -> Result<T, UsageError> {
+    /// Refuses the options that belong to other models.
+    pub fn check(&self) -> Result<(), UsageError> {
+        let name = self.model.name();
+        if self.switches.is_some() && self.model != Kind::Exrm0808 {
+            return Err(UsageError(format!("{name} has no switch byte: leave --switches out")));
+        }
+        if !self.model.is_canopen() && (self.route.bitrate.is_some() || self.route.bus.is_some()) {
+            return Err(UsageError(format!("{name} is not on CAN: leave --bitrate and --bus out")));
+        }
+        Ok(())
+    }
+}
+
+/// The way to a device.
+#[derive(clap::Args)]
+pub struct Route {
+    /// connect:HOST:PORT, serial:PATH, listen:[HOST:]PORT or pty:PATH
+    #[arg(long, value_name = "E")]
+    pub endpoint: Endpoint,
+    /// CANopen: slcan (the default) or socketcand. t6216: modbus-tcp. exrm0808: modbus-rtu (the
+    /// default), modbus-ascii, computer-link-1, computer-link-4, or modbus-tcp through a gateway
+    #[arg(long, value_name = "P")]
+    pub protocol: Option<String>,
+    /// The speed of a serial port [default: 9600; 115200 for CANopen]
+    #[arg(long, value_parser = spelling::baud)]
+    pub baud: Option<u32>,
+    /// Its data bits, parity and stop bits [default: 8N1]
+    #[arg(long)]
+    pub frame: Option<Frame>,
+    /// slcan: the CAN bus's bit rate, which a client gives to the adapter [default: 500k]
+    #[arg(long, alias = "bit-rate", value_name = "RATE", value_parser = spelling::bit_rate)]
+    pub bitrate: Option<u32>,
+    /// socketcand: the name of the bus [default: can0]
+    #[arg(long, value_name = "NAME")]
+    pub bus: Option<String>,
+}
+
+impl Route {
+    /// The protocol among the `choices` of `owner`, whose first is the default.
+    pub fn protocol<T: Copy>(&self, owner: &str, choices: &[(&str, T)]) -> Result<T, UsageError> {
         let word = self.protocol.as_deref().unwrap_or(choices[0].0);
         spelling::choice(word, choices)
-            .map_err(|advice| UsageError(format!("{} has no protocol {word:?}: {advice}", M::NAME)))
+            .map_err(|advice| UsageError(format!("{owner} has no protocol {word:?}: {advice}")))
     }
 
-    pub fn line(&self) -> (u32, Frame) {
-        (self.baud.unwrap_or(9600), self.frame.unwrap_or(Frame::EIGHT_N_1))
+    pub fn line(&self, default_baud: u32) -> (u32, Frame) {
+        (self.baud.unwrap_or(default_baud), self.frame.unwrap_or(Frame::EIGHT_N_1))
     }
 }
 
 #[derive(clap::Args)]
 pub struct Station {
-    /// The station number, or the Modbus unit id
+    /// The station number, the Modbus unit id or the CANopen node id
     #[arg(long, value_name = "N", default_value = "1", value_parser = spelling::byte)]
-    station: u8,
+    pub station: u8,
 }
 
 impl Station {

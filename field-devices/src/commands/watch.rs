@@ -4,12 +4,12 @@ use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::Context;
-use field_devices::client::{Link, Options};
+use field_devices::client::Options;
 use host_io::{Endpoint, program};
 use serde_json::json;
 use tokio::time::sleep;
 
-use super::link::{self, Patience};
+use super::link::Patience;
 use super::models::{Command, Model};
 use super::report::Report;
 use super::spelling;
@@ -59,7 +59,7 @@ impl Command for Args {
 impl Args {
     async fn watch<M: Model>(&self, model: &M, station: u8) -> io::Result<()> {
         let live = io::stdout().is_terminal() && std::env::var("TERM").is_ok_and(|t| t != "dumb");
-        let title = format!("{} station {station} on {}", M::NAME, self.target.endpoint);
+        let title = format!("{} station {station} on {}", M::NAME, self.target.route.endpoint);
         if !self.json {
             program::ready(format_args!("watching {title}"));
         }
@@ -79,20 +79,21 @@ impl Args {
         }
     }
 
-    async fn read(
+    async fn read<M: Model>(
         &self,
-        model: &impl Model,
-        slot: &mut Option<Link>,
+        model: &M,
+        slot: &mut Option<M::Link>,
         station: u8,
     ) -> anyhow::Result<Report> {
-        let (endpoint, options) = (&self.target.endpoint, Options::default());
+        let (endpoint, options) = (&self.target.route.endpoint, Options::default());
         let link = match slot.take() {
             Some(link) => link,
-            None => link::open(model, endpoint, self.patience.or(model, options)).await?,
+            None => model.connect(endpoint, self.patience.or(model, options)).await?,
         };
         let reading = model.read(&link, station).await;
-        // A peer that lost power never closes its connection. Other endpoints reopen themselves.
-        if reading.is_ok() || !matches!(endpoint, Endpoint::Connect(_)) {
+        // A peer that lost power never closes its connection. Other endpoints reopen themselves,
+        // but a CAN adapter that has come back is closed until it is opened anew.
+        if reading.is_ok() || !(M::KIND.is_canopen() || matches!(endpoint, Endpoint::Connect(_))) {
             *slot = Some(link);
         }
         Ok(reading?)

@@ -7,7 +7,7 @@ use anyhow::Context;
 use field_devices::client::Options;
 use host_io::program;
 
-use super::link::{self, Patience};
+use super::link::Patience;
 use super::models::{Command, Model};
 use super::spelling;
 use super::target::{Station, Target};
@@ -64,11 +64,10 @@ impl Command for Args {
     }
 
     async fn run<M: Model>(&self, model: M) -> anyhow::Result<()> {
-        let (station, endpoint) = (self.station.of::<M>()?, &self.target.endpoint);
+        let (station, endpoint) = (self.station.of::<M>()?, &self.target.route.endpoint);
         spelling::fitting(self.change.outputs.unwrap_or(0), M::OUTPUTS, "outputs")?;
         M::check(&self.change)?;
-        let link =
-            link::open(&model, endpoint, self.patience.or(&model, Options::default())).await?;
+        let link = model.connect(endpoint, self.patience.or(&model, Options::default())).await?;
         let feeder = model.write(&link, station, &self.change).await.with_context(|| {
             format!("the write to station {station} on {endpoint} is not confirmed")
         })?;

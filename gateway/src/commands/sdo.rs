@@ -8,10 +8,10 @@ use ecat_wire::coe::sdo::Address;
 use gateway::tools::{Dictionary, Entry};
 use gateway::{Error, Fault};
 use host_io::program::{UsageError, print};
+use host_io::value::{decode, encode, hex, parse_entry, parse_index, parse_type, type_name};
 use serde_json::json;
 
 use super::target::{Target, read_input, write_output};
-use super::value::{decode, encode, hex, parse_type, type_name};
 
 /// Reads, writes and lists a device's object dictionary
 #[derive(clap::Subcommand)]
@@ -186,16 +186,6 @@ fn list(dictionary: &mut Dictionary, only: Option<u16>, json: bool) -> anyhow::R
     if json { print(json!({ "objects": objects })) } else { Ok(()) }
 }
 
-/// Manuals write indices in hex, as `0x8000`, `8000h`, `#x8000`, `16#8000` or plain `8000`.
-fn parse_index(text: &str) -> Result<u16, String> {
-    let text = text.trim().to_lowercase();
-    let bare = ["0x", "#x", "16#"].iter().find_map(|prefix| text.strip_prefix(prefix));
-    u16::from_str_radix(bare.or(text.strip_suffix('h')).unwrap_or(&text), 16)
-        .map_err(|_| "expected hex, such as 0x8000 or 0x8000:02".into())
-}
-
 fn parse_address(text: &str) -> Result<Address, String> {
-    let (index, subindex) = text.split_once([':', '.']).unwrap_or((text, "0"));
-    let subindex = parse_index(subindex)?.try_into().map_err(|_| "a sub-index ends at FF")?;
-    Ok(Address::new(parse_index(index)?, subindex))
+    parse_entry(text).map(|(index, subindex)| Address::new(index, subindex))
 }

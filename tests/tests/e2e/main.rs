@@ -11,6 +11,7 @@ mod modbus;
 mod operating;
 mod ports;
 mod recovery;
+mod rp2;
 mod serial;
 mod soem;
 mod stations;

@@ -4,13 +4,14 @@ use std::io;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use field_devices::client::{Error, Link};
+use field_devices::client::{Error, Link, Options};
 use field_devices::device::exrm0808::{self, Client, Protocol, Switches, SwitchesError};
 use field_devices::serve::Server;
 use host_io::program::UsageError;
-use host_io::{Port, SerialSettings};
+use host_io::{Endpoint, Port, SerialSettings};
 
-use super::{Feeder, MODBUS_TCP_TIMEOUT, Model};
+use super::{Feeder, Kind, MODBUS_TCP_TIMEOUT, Model, Served};
+use crate::commands::link;
 use crate::commands::report::{Report, Settings};
 use crate::commands::target::{Target, serial_settings};
 use crate::commands::write::Change;
@@ -30,8 +31,8 @@ impl Exrm0808 {
         let own = [ModbusRtu, ModbusAscii, ComputerLink1, ComputerLink4];
         let mut choices = own.map(|protocol| (protocol.name(), Some(protocol))).to_vec();
         choices.push((GATEWAY, None));
-        let protocol = target.protocol::<Self, _>(&choices)?;
-        let (baud, frame) = target.line();
+        let protocol = target.route.protocol(Self::NAME, &choices)?;
+        let (baud, frame) = target.route.line(9600);
         let switches = match target.switches {
             Some(byte) => Switches::from_byte(1, byte),
             // The gateway's line may be either kind of Modbus, and ASCII allows every frame.
@@ -48,24 +49,11 @@ impl Exrm0808 {
     }
 }
 
-impl Model for Exrm0808 {
-    const NAME: &str = "exrm0808";
-    const STATIONS: RangeInclusive<u8> = 1..=99;
-    const SCANNED: RangeInclusive<u8> = Self::STATIONS;
-    const INPUTS: u8 = 8;
-    const OUTPUTS: u8 = 8;
+impl Served for Exrm0808 {
     type Simulation = exrm0808::Model;
-
-    fn protocol(&self) -> &'static str {
-        if self.gateway { GATEWAY } else { self.switches.protocol().name() }
-    }
 
     fn line(&self) -> SerialSettings {
         serial_settings((self.switches.baud(), self.switches.frame()))
-    }
-
-    fn timeout(&self) -> Option<Duration> {
-        self.gateway.then_some(MODBUS_TCP_TIMEOUT)
     }
 
     fn simulate(&self, station: u8, inputs: u32) -> Result<exrm0808::Model, UsageError> {
@@ -85,6 +73,27 @@ impl Model for Exrm0808 {
     fn status(module: &exrm0808::Model) -> Settings {
         let switches = format!("0x{:02X}", module.switches().byte());
         Settings::from_iter([("switches".into(), switches.into())])
+    }
+}
+
+impl Model for Exrm0808 {
+    const KIND: Kind = Kind::Exrm0808;
+    const STATIONS: RangeInclusive<u8> = 1..=99;
+    const SCANNED: RangeInclusive<u8> = Self::STATIONS;
+    const INPUTS: u8 = 8;
+    const OUTPUTS: u8 = 8;
+    type Link = Link;
+
+    fn protocol(&self) -> &'static str {
+        if self.gateway { GATEWAY } else { self.switches.protocol().name() }
+    }
+
+    fn timeout(&self) -> Option<Duration> {
+        self.gateway.then_some(MODBUS_TCP_TIMEOUT)
+    }
+
+    async fn connect(&self, endpoint: &Endpoint, options: Options) -> anyhow::Result<Link> {
+        Ok(Link::new(link::open(Self::NAME, endpoint, self.line()).await?, options))
     }
 
     async fn read(&self, link: &Link, station: u8) -> Result<Report, Error> {

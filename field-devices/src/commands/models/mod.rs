@@ -1,6 +1,7 @@
 //! What the commands need of each model.
 
 mod exrm0808;
+mod rp2;
 mod t6216;
 
 use std::io;
@@ -9,35 +10,63 @@ use std::pin::Pin;
 use std::time::Duration;
 
 use field_devices::Points;
-use field_devices::client::{Error, Link};
+use field_devices::client::{Error, Options};
 use field_devices::serve::Server;
 use host_io::program::UsageError;
-use host_io::{Port, SerialSettings};
+use host_io::{Endpoint, Port, SerialSettings};
 
 use super::report::{Report, Settings};
 use super::spelling;
 use super::target::Target;
 use super::write::Change;
 
-#[derive(Clone, Copy)]
+pub use self::exrm0808::Exrm0808;
+pub use self::t6216::T6216;
+
+#[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     T6216,
     Exrm0808,
+    Rp2,
+    Nk1Bcan,
+}
+
+impl Kind {
+    const ALL: [Self; 4] = [Self::T6216, Self::Exrm0808, Self::Rp2, Self::Nk1Bcan];
+
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::T6216 => "t6216",
+            Self::Exrm0808 => "exrm0808",
+            Self::Rp2 => "rp2",
+            Self::Nk1Bcan => "nk1-bcan",
+        }
+    }
+
+    pub fn is_canopen(self) -> bool {
+        matches!(self, Self::Rp2 | Self::Nk1Bcan)
+    }
 }
 
 pub fn parse(word: &str) -> Result<Kind, String> {
     let word = host_io::config::fold(word);
     // The relay and the transistor version differ only behind the terminals.
     let word = if matches!(&*word, "exrm0808r" | "exrm0808t") { "exrm0808" } else { &word };
-    spelling::choice(word, &[("t6216", Kind::T6216), ("exrm0808", Kind::Exrm0808)])
+    spelling::choice(word, &Kind::ALL.map(|kind| (kind.name(), kind)))
 }
 
-/// Runs a command for the model that it names.
+/// Runs a client's command for the model that it names.
 pub async fn run(command: impl Command) -> anyhow::Result<()> {
     let target = command.target();
+    target.check()?;
     match target.model {
-        Kind::T6216 => command.run(t6216::T6216::new(target)?).await,
-        Kind::Exrm0808 => command.run(exrm0808::Exrm0808::new(target)?).await,
+        Kind::T6216 => command.run(T6216::new(target)?).await,
+        Kind::Exrm0808 => command.run(Exrm0808::new(target)?).await,
+        Kind::Rp2 => command.run(rp2::Rp2::new(target)?).await,
+        Kind::Nk1Bcan => Err(UsageError(
+            "nk1-bcan has no points of its own: reach the PLC's memory with `field-device sdo`"
+                .into(),
+        ))?,
     }
 }
 
@@ -52,38 +81,35 @@ pub trait Command {
 
 /// A model, with the protocol and line settings that the user chose.
 pub trait Model: 'static {
-    const NAME: &str;
+    const KIND: Kind;
+    const NAME: &str = Self::KIND.name();
     const STATIONS: RangeInclusive<u8>;
     /// Where `scan` looks unless it is told.
     const SCANNED: RangeInclusive<u8>;
     const INPUTS: u8;
     const OUTPUTS: u8;
-    type Simulation: Points + Send + 'static;
+    /// What its clients talk through.
+    type Link;
 
     fn protocol(&self) -> &'static str;
-    fn line(&self) -> SerialSettings;
     /// The time for a reply, if this protocol needs more than a serial line does.
     fn timeout(&self) -> Option<Duration>;
 
-    fn simulate(&self, station: u8, inputs: u32) -> Result<Self::Simulation, UsageError>;
-    async fn serve(server: Server<Self::Simulation>, port: Port) -> io::Result<()>;
-    /// What `ctl status` shows besides the points.
-    fn status(simulation: &Self::Simulation) -> Settings;
-
+    async fn connect(&self, endpoint: &Endpoint, options: Options) -> anyhow::Result<Self::Link>;
     /// Reads the points. It writes nothing.
-    async fn read(&self, link: &Link, station: u8) -> Result<Report, Error>;
-    async fn read_settings(&self, link: &Link, station: u8) -> Result<Settings, Error>;
+    async fn read(&self, link: &Self::Link, station: u8) -> Result<Report, Error>;
+    async fn read_settings(&self, link: &Self::Link, station: u8) -> Result<Settings, Error>;
     /// Refuses a change that the model cannot make.
     fn check(change: &Change) -> Result<(), UsageError>;
     /// Gives a feeder if the change is to be held.
     async fn write(
         &self,
-        link: &Link,
+        link: &Self::Link,
         station: u8,
         change: &Change,
     ) -> anyhow::Result<Option<Feeder>>;
 
-    async fn read_all(&self, link: &Link, station: u8) -> Result<Report, Error> {
+    async fn read_all(&self, link: &Self::Link, station: u8) -> Result<Report, Error> {
         let settings = self.read_settings(link, station).await?;
         Ok(Report { settings, ..self.read(link, station).await? })
     }
@@ -92,6 +118,17 @@ pub trait Model: 'static {
         let (model, input_count, output_count) = (Self::NAME.into(), Self::INPUTS, Self::OUTPUTS);
         Report { model, station, inputs, outputs, input_count, output_count, settings }
     }
+}
+
+/// A model that `serve` simulates alone on its endpoint.
+pub trait Served: Model {
+    type Simulation: Points + Send + 'static;
+
+    fn line(&self) -> SerialSettings;
+    fn simulate(&self, station: u8, inputs: u32) -> Result<Self::Simulation, UsageError>;
+    async fn serve(server: Server<Self::Simulation>, port: Port) -> io::Result<()>;
+    /// What `ctl status` shows besides the points.
+    fn status(simulation: &Self::Simulation) -> Settings;
 }
 
 /// Leaves a Modbus gateway the time to say that a station is absent.

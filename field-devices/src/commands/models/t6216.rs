@@ -5,13 +5,14 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use field_devices::Points;
-use field_devices::client::{Error, Link};
+use field_devices::client::{Error, Link, Options};
 use field_devices::device::t6216::{self, Client, Network};
 use field_devices::serve::Server;
 use host_io::program::UsageError;
-use host_io::{Port, SerialSettings};
+use host_io::{Endpoint, Port, SerialSettings};
 
-use super::{Feeder, MODBUS_TCP_TIMEOUT, Model};
+use super::{Feeder, Kind, MODBUS_TCP_TIMEOUT, Model, Served};
+use crate::commands::link;
 use crate::commands::report::{Report, Settings};
 use crate::commands::target::{Target, serial_settings};
 use crate::commands::write::Change;
@@ -24,32 +25,16 @@ pub struct T6216 {
 
 impl T6216 {
     pub fn new(target: &Target) -> Result<Self, UsageError> {
-        target.protocol::<Self, _>(&[(PROTOCOL, ())])?;
-        if target.switches.is_some() {
-            return Err(UsageError("t6216 has no switches: leave --switches out".into()));
-        }
-        Ok(Self { line: serial_settings(target.line()) })
+        target.route.protocol(Self::NAME, &[(PROTOCOL, ())])?;
+        Ok(Self { line: serial_settings(target.route.line(9600)) })
     }
 }
 
-impl Model for T6216 {
-    const NAME: &str = "t6216";
-    const STATIONS: RangeInclusive<u8> = 0..=255;
-    const SCANNED: RangeInclusive<u8> = 1..=1;
-    const INPUTS: u8 = 8;
-    const OUTPUTS: u8 = 8;
+impl Served for T6216 {
     type Simulation = t6216::Model;
-
-    fn protocol(&self) -> &'static str {
-        PROTOCOL
-    }
 
     fn line(&self) -> SerialSettings {
         self.line
-    }
-
-    fn timeout(&self) -> Option<Duration> {
-        Some(MODBUS_TCP_TIMEOUT)
     }
 
     fn simulate(&self, _: u8, inputs: u32) -> Result<t6216::Model, UsageError> {
@@ -64,6 +49,27 @@ impl Model for T6216 {
 
     fn status(module: &t6216::Model) -> Settings {
         settings(module.active_network())
+    }
+}
+
+impl Model for T6216 {
+    const KIND: Kind = Kind::T6216;
+    const STATIONS: RangeInclusive<u8> = 0..=255;
+    const SCANNED: RangeInclusive<u8> = 1..=1;
+    const INPUTS: u8 = 8;
+    const OUTPUTS: u8 = 8;
+    type Link = Link;
+
+    fn protocol(&self) -> &'static str {
+        PROTOCOL
+    }
+
+    fn timeout(&self) -> Option<Duration> {
+        Some(MODBUS_TCP_TIMEOUT)
+    }
+
+    async fn connect(&self, endpoint: &Endpoint, options: Options) -> anyhow::Result<Link> {
+        Ok(Link::new(link::open(Self::NAME, endpoint, self.line()).await?, options))
     }
 
     async fn read(&self, link: &Link, unit: u8) -> Result<Report, Error> {

@@ -5,7 +5,7 @@
 
 mod survey;
 
-use std::fmt::{self, Write};
+use std::fmt;
 use std::ops::ControlFlow;
 
 use ecat_wire::al::State;
@@ -13,6 +13,7 @@ use ecat_wire::coe::sdo;
 use ecat_wire::sii::{Header, Mailboxes, Protocols};
 
 pub use super::mailbox::{Entry, MAX_TRANSFER, Object};
+pub use host_io::value::printable;
 pub use survey::Found;
 
 use super::configure;
@@ -192,28 +193,6 @@ impl fmt::Debug for Dictionary<'_> {
     }
 }
 
-/// A device's bytes as text that cannot steer a terminal. What is not printable becomes `\xNN`.
-pub fn printable(bytes: &[u8]) -> String {
-    fn escape(text: &mut String, bytes: &[u8]) {
-        for byte in bytes {
-            let _ = write!(text, "\\x{byte:02x}");
-        }
-    }
-    let mut text = String::new();
-    for chunk in bytes.utf8_chunks() {
-        for c in chunk.valid().chars() {
-            let reorders = matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
-            if c.is_control() || reorders {
-                escape(&mut text, c.encode_utf8(&mut [0; 4]).as_bytes());
-            } else {
-                text.push(c);
-            }
-        }
-        escape(&mut text, chunk.invalid());
-    }
-    text
-}
-
 /// The EEPROM's header, of a device that speaks `protocol`.
 async fn header(
     station: Station<'_>,
@@ -246,14 +225,4 @@ async fn restart(station: Station<'_>, layout: Mailboxes, state: State) -> Resul
     station.acknowledge(State::Init).await?;
     configure::set_mailboxes(station, layout).await?;
     station.enter(state).await
-}
-
-#[cfg(test)]
-mod tests {
-    use super::printable;
-
-    #[test]
-    fn a_devices_text_cannot_steer_a_terminal() {
-        assert_eq!(printable(b"\x1b[2J\xc2\x9b\xff \xc2\xb5s"), r"\x1b[2J\xc2\x9b\xff µs");
-    }
 }

@@ -1,9 +1,11 @@
-//! An entry's value as people write it.
+//! A dictionary entry's address and value as people write them.
+
+use std::fmt::Write;
 
 use coe_od::DataType;
-use gateway::tools::printable;
-use host_io::config::{fold, parse_integer};
 use serde_json::{Value, json};
+
+use crate::config::{fold, parse_integer};
 
 const TYPES: [(&str, DataType); 13] = [
     ("bool", DataType::BOOL),
@@ -21,6 +23,21 @@ const TYPES: [(&str, DataType); 13] = [
     ("hex", DataType::OCTET_STRING),
 ];
 
+/// Manuals write indices in hex, as `0x8000`, `8000h`, `#x8000`, `16#8000` or plain `8000`.
+pub fn parse_index(text: &str) -> Result<u16, String> {
+    let text = text.trim().to_lowercase();
+    let bare = ["0x", "#x", "16#"].iter().find_map(|prefix| text.strip_prefix(prefix));
+    u16::from_str_radix(bare.or(text.strip_suffix('h')).unwrap_or(&text), 16)
+        .map_err(|_| "expected hex, such as 0x8000 or 0x8000:02".into())
+}
+
+/// Reads an index and a sub-index, both hex. Without a sub-index it is 0.
+pub fn parse_entry(text: &str) -> Result<(u16, u8), String> {
+    let (index, subindex) = text.split_once([':', '.']).unwrap_or((text, "0"));
+    let subindex = parse_index(subindex)?.try_into().map_err(|_| "a sub-index ends at FF")?;
+    Ok((parse_index(index)?, subindex))
+}
+
 /// Reads a type's short name, or its IEC name.
 pub fn parse_type(text: &str) -> Result<DataType, String> {
     let word = fold(text);
@@ -31,13 +48,37 @@ pub fn parse_type(text: &str) -> Result<DataType, String> {
     TYPES.into_iter().find(is_named).map(|(_, kind)| kind).ok_or_else(names)
 }
 
+/// A type's short name, or else its IEC name or its number.
 pub fn type_name(kind: DataType) -> String {
     let short = TYPES.iter().find(|(_, known)| *known == kind).map(|(name, _)| *name);
     short.or(kind.name()).map_or_else(|| format!("0x{:04X}", kind.0), str::to_lowercase)
 }
 
+/// Bytes in hex, with spaces between them.
 pub fn hex(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect::<Vec<_>>().join(" ")
+}
+
+/// A device's bytes as text that cannot steer a terminal. What is not printable becomes `\xNN`.
+pub fn printable(bytes: &[u8]) -> String {
+    fn escape(text: &mut String, bytes: &[u8]) {
+        for byte in bytes {
+            let _ = write!(text, "\\x{byte:02x}");
+        }
+    }
+    let mut text = String::new();
+    for chunk in bytes.utf8_chunks() {
+        for c in chunk.valid().chars() {
+            let reorders = matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
+            if c.is_control() || reorders {
+                escape(&mut text, c.encode_utf8(&mut [0; 4]).as_bytes());
+            } else {
+                text.push(c);
+            }
+        }
+        escape(&mut text, chunk.invalid());
+    }
+    text
 }
 
 /// A value for people, and for JSON. One whose size is not its type's is shown in hex.
@@ -135,5 +176,10 @@ mod tests {
         for (kind, text) in [("u8", "256"), ("u8", "-1"), ("i8", "128"), ("hex", "123")] {
             assert!(encode(parse_type(kind).unwrap(), text).is_err(), "{kind} {text}");
         }
+    }
+
+    #[test]
+    fn a_devices_text_cannot_steer_a_terminal() {
+        assert_eq!(printable(b"\x1b[2J\xc2\x9b\xff \xc2\xb5s"), r"\x1b[2J\xc2\x9b\xff µs");
     }
 }
