@@ -20,10 +20,26 @@ pub struct Chip {
     pub ram_kib: u8,
     /// Two bits a port, port 0 lowest: 0 absent, 1 unconfigured, 2 E-bus, 3 MII.
     pub ports: u8,
-    /// What the chip claims. The registers of distributed clocks are absent whatever it says.
+    /// What the chip claims. Some claim distributed clocks that they do not have.
     pub features: Features,
+    /// How much of distributed clocks it has.
+    pub dc: Dc,
     /// Whether an SII read returns 8 bytes instead of 4.
     pub sii_reads_8_bytes: bool,
+}
+
+/// How much of distributed clocks a [`Chip`] has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Dc {
+    /// None of the registers.
+    None,
+    /// The ports' receive times alone, as on many simple terminals.
+    ReceiveTimes,
+    /// A system time of 32 bits, and the sync signals.
+    Bits32,
+    /// A system time of 64 bits, and the sync signals.
+    Bits64,
 }
 
 impl Chip {
@@ -37,8 +53,24 @@ impl Chip {
         ram_kib: 8,
         ports: 0x0F,
         features: Features::from_bits_retain(0x00F0),
+        dc: Dc::None,
         sii_reads_8_bytes: true,
     };
+
+    /// An ET1100 with two Ethernet ports and a 64-bit clock.
+    pub const ET1100: Self = Self::ET1100_WITHOUT_DC.with_dc(Dc::Bits64);
+
+    /// Sets [`Self::dc`], and the bits of [`Self::features`] that such a chip shows.
+    #[must_use]
+    pub const fn with_dc(self, dc: Dc) -> Self {
+        let claims = match dc {
+            Dc::None => 0x0000,
+            Dc::Bits32 => 0x0004,
+            Dc::ReceiveTimes | Dc::Bits64 => 0x000C,
+        };
+        let features = Features::from_bits_retain(self.features.bits() & !0x000C | claims);
+        Self { dc, features, ..self }
+    }
 
     /// The most FMMUs, and the most SyncManagers, that the register map has room for.
     pub(super) const MAX_UNITS: u8 = 16;

@@ -28,7 +28,7 @@ use std::{fmt, mem};
 use ecat_wire::register::{self, AlEvent, EcatEvent};
 use slave_stack::Pdi;
 
-pub use chip::Chip;
+pub use chip::{Chip, Dc};
 pub(crate) use datagram::Scratch;
 
 /// Who accesses the memory.
