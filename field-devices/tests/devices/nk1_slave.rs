@@ -86,8 +86,8 @@ impl Rig {
     }
 }
 
-/// Whether the vector is the slave's. All others must be the master's.
-pub fn is_a_slaves(vector: &Vector) -> bool {
+/// The master's tests take those whose `given` starts with "master". All others are run here.
+fn is_a_slaves(vector: &Vector) -> bool {
     !vector.given.starts_with("master")
 }
 

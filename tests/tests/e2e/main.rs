@@ -8,6 +8,7 @@ mod field_device;
 mod heater;
 mod mistakes;
 mod modbus;
+mod nk1_slave;
 mod operating;
 mod ports;
 mod recovery;
