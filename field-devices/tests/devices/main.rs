@@ -6,5 +6,6 @@ mod computer_link;
 mod exrm0808_model;
 mod nk1_slave;
 mod rp2_model;
+mod nk1_master;
 mod t6216;
 mod vectors;
