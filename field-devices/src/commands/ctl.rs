@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::report::Report;
 use super::spelling;
 
-/// Inspects a device that `serve` simulates, sets its inputs, or cycles its power.
+/// Inspects a device that `serve` simulates, sets its inputs or registers, or cycles its power.
 #[derive(clap::Args)]
 pub struct Args {
     /// The socket given to `serve --control`
@@ -47,6 +47,38 @@ pub enum Request {
     },
     /// Switches the device off and on
     PowerCycle {},
+    /// nk1-bcan: shows the PLC's registers
+    Get {
+        /// The first, in octal, such as R3620
+        register: String,
+        /// How many, in decimal
+        #[arg(default_value = "1")]
+        count: usize,
+    },
+    /// nk1-bcan: writes consecutive registers of the PLC, in one scan
+    Set {
+        /// The first, in octal, such as R3120
+        register: String,
+        /// Numbers of 16 bits: decimal, 0x or 0b
+        #[arg(required = true, value_parser = spelling::word)]
+        values: Vec<u16>,
+    },
+    /// nk1-bcan master: begins to read the objects that Rn0 and Rn1 name, into Rn504 and on
+    Rx {
+        #[arg(value_parser = spelling::node_id)]
+        node: u8,
+        #[arg(value_parser = spelling::word)]
+        bytes: u16,
+    },
+    /// nk1-bcan master: begins to write Rn2 and on to the objects that Rn0 and Rn1 name
+    Wx {
+        #[arg(value_parser = spelling::node_id)]
+        node: u8,
+        #[arg(value_parser = spelling::word)]
+        bytes: u16,
+    },
+    /// nk1-bcan master: sends the raw CAN frame at Rn2500
+    WxRaw {},
 }
 
 pub async fn run(args: Args) -> anyhow::Result<()> {

@@ -1,5 +1,6 @@
 //! A device's state, for people and as JSON.
 
+use field_devices::device::nk1::Register;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -25,11 +26,16 @@ impl Report {
             return serde_json::json!(self).to_string();
         }
         let mut lines = vec![format!("{} station {}", self.model, self.station)];
-        lines.extend(self.rows().map(|(name, bits, count)| {
-            format!("{name:<13} {}  on: {}", hex(bits, count), points_on(bits))
-        }));
+        lines.extend(self.rows().into_iter().filter(|(_, _, count)| *count > 0).map(
+            |(name, bits, count)| {
+                format!("{name:<13} {}  on: {}", hex(bits, count), points_on(bits))
+            },
+        ));
         lines.extend(self.settings.iter().map(|(name, value)| match value {
             Value::String(text) => format!("{name:<13} {text}"),
+            Value::Number(word) if name.parse::<Register>().is_ok() => {
+                format!("{name:<13} 0x{:04X}  {word}", word.as_u64().unwrap_or_default())
+            }
             value => format!("{name:<13} {value}"),
         }));
         lines.join("\n")

@@ -23,6 +23,11 @@ pub fn byte(text: &str) -> Result<u8, &'static str> {
     number(text).ok_or("write a number from 0 to 255: decimal, 0x or 0b")
 }
 
+pub fn word(text: &str) -> Result<u16, String> {
+    let advice = "write a number from 0 to 65535: decimal with no leading zero, 0x or 0b";
+    bits(text).ok().and_then(|number| number.try_into().ok()).ok_or(advice.into())
+}
+
 pub fn baud(text: &str) -> Result<u32, &'static str> {
     number(text).filter(|baud| *baud > 0).ok_or("write a whole number, such as 9600")
 }

@@ -1,6 +1,7 @@
 //! The `field-device` program, as its users run it.
 
 mod commands;
+mod plc;
 mod serving;
 
 use std::io::{BufRead, BufReader};

@@ -9,6 +9,7 @@ mod heater;
 mod mistakes;
 mod modbus;
 mod nk1_slave;
+mod nk1_master;
 mod operating;
 mod ports;
 mod recovery;

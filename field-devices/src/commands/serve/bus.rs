@@ -7,7 +7,7 @@ use field_devices::serve::Server;
 use host_io::program::UsageError;
 
 use super::node::{Node, Plan};
-use super::{Args, until_stopped};
+use super::{Args, plc, until_stopped};
 use crate::commands::can::{Carrier, Link};
 use crate::commands::ctl::Addressed;
 use crate::commands::models::Kind;
@@ -16,21 +16,26 @@ use crate::commands::report::Report;
 pub async fn run(args: &Args) -> anyhow::Result<()> {
     let link = Link::new(&args.target.route)?;
     let first = Plan { model: args.target.model, id: args.station.station, inputs: args.inputs };
-    let plans: Vec<_> = std::iter::once(first).chain(args.nodes.iter().copied()).collect();
+    let first = Some(first).filter(|_| args.network.is_none());
+    let plans: Vec<_> = first.into_iter().chain(args.nodes.iter().copied()).collect();
     if args.store.is_some() && plans.iter().all(|plan| plan.model != Kind::Nk1Bcan) {
-        Err(UsageError("only nk1-bcan stores parameters: leave --store out".into()))?;
+        Err(UsageError("only an nk1-bcan slave stores parameters: leave --store out".into()))?;
     }
 
     let bus = Bus::new();
     let mut nodes: Vec<Node> = Vec::new();
+    let mut names = Vec::new();
+    if let Some(path) = &args.network {
+        nodes.push(plc::attach_master(&bus, path)?);
+        names.push(format!("{} master {}", args.target.model.name(), nodes[0].id));
+    }
     for plan in &plans {
         if nodes.iter().any(|node| node.id == plan.id) {
             Err(UsageError(format!("two nodes have the id {}: give each its own", plan.id)))?;
         }
         nodes.push(plan.attach(&bus, args)?);
+        names.push(format!("{} station {}", plan.model.name(), plan.id));
     }
-    let names: Vec<_> =
-        plans.iter().map(|plan| format!("{} station {}", plan.model.name(), plan.id)).collect();
     let title = format!("{}, {}", names.join(", "), link.protocol());
 
     let server = Server::new(bus);

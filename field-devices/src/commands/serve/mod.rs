@@ -2,6 +2,7 @@
 
 mod bus;
 mod node;
+mod plc;
 
 use std::io;
 use std::path::PathBuf;
@@ -35,6 +36,9 @@ pub struct Args {
     /// nk1-bcan: when its parameters are stored: batch (the default) or immediate
     #[arg(long, value_name = "MODE", value_parser = node::store_mode)]
     store: Option<StoreMode>,
+    /// nk1-bcan: makes it the master of the network in this file, which also gives its node id
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["station", "inputs"])]
+    network: Option<PathBuf>,
     /// Makes a socket for `field-device ctl`
     #[arg(long, value_name = "SOCK")]
     control: Option<PathBuf>,
@@ -42,6 +46,9 @@ pub struct Args {
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
     args.target.check()?;
+    if args.network.is_some() && args.target.model != Kind::Nk1Bcan {
+        Err(UsageError("only nk1-bcan can be a master: leave --network out".into()))?;
+    }
     match args.target.model {
         Kind::T6216 => alone(&args, T6216::new(&args.target)?).await,
         Kind::Exrm0808 => alone(&args, Exrm0808::new(&args.target)?).await,
@@ -107,6 +114,12 @@ fn obey(device: &mut impl Points, now: Nanos, request: Request) -> Result<(), Us
             device.set_inputs(now, spelling::fitting(inputs, device.input_count(), "inputs")?);
         }
         Request::PowerCycle {} => device.power_cycle(now),
+        Request::Get { .. } | Request::Set { .. } => {
+            return Err(UsageError("only nk1-bcan has registers".into()));
+        }
+        Request::Rx { .. } | Request::Wx { .. } | Request::WxRaw {} => {
+            return Err(UsageError("only a master, served with --network, has RX and WX".into()));
+        }
     }
     Ok(())
 }

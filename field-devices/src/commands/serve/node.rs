@@ -7,7 +7,7 @@ use field_devices::protocol::can::{Bus, Participant};
 use host_io::program::UsageError;
 use serial_engine::Nanos;
 
-use super::{Args, obey};
+use super::{Args, obey, plc};
 use crate::commands::ctl::Request;
 use crate::commands::models::{self, Kind};
 use crate::commands::report::{Report, Settings};
@@ -30,6 +30,11 @@ pub struct Node {
 trait Simulated: Participant + Points + Sized + 'static {
     /// What `ctl status` shows besides the points.
     fn status(&self) -> Settings;
+
+    /// Answers a request for its registers, if it has any.
+    fn access(&mut self, _now: Nanos, _request: &Request) -> Result<Option<Settings>, UsageError> {
+        Ok(None)
+    }
 }
 
 impl Simulated for rp2::Model {
@@ -39,6 +44,10 @@ impl Simulated for rp2::Model {
 }
 
 impl Simulated for nk1::Slave {
+    fn access(&mut self, now: Nanos, request: &Request) -> Result<Option<Settings>, UsageError> {
+        self.change(now, |memory| plc::access(memory, request))
+    }
+
     fn status(&self) -> Settings {
         Settings::from_iter([("state".into(), self.node().state().to_string().into())])
     }
@@ -84,7 +93,10 @@ impl Plan {
         let node = bus.attach(device);
         let answer = move |now, request| {
             node.with(now, |device| {
-                obey(device, now, request)?;
+                let registers = device.access(now, &request)?;
+                if registers.is_none() {
+                    obey(device, now, request)?;
+                }
                 Ok(Report {
                     model: self.model.name().into(),
                     station: self.id,
@@ -92,7 +104,7 @@ impl Plan {
                     outputs: device.outputs(now),
                     input_count: device.input_count(),
                     output_count: device.output_count(),
-                    settings: device.status(),
+                    settings: registers.unwrap_or_else(|| device.status()),
                 })
             })
         };

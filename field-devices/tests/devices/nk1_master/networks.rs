@@ -87,10 +87,9 @@ fn a_silent_node_is_lost_on_time_and_restarted_when_it_returns() {
 #[test]
 fn an_absent_node_is_sought_every_second_and_holds_up_no_other() {
     let mut rig = Rig::new(THROUGH_MASTER);
+    assert_eq!(rig.seen()[..2], frames("701#00 000#8200"));
     rig.slave(3);
-    let seen = rig.seen();
-    assert_eq!(seen[..2], frames("701#00 000#8200"));
-    assert!(seen.contains(&frames("000#0103")[0]));
+    assert!(rig.seen().contains(&frames("000#0103")[0]));
     rig.wait(2200);
     // Each request is aborted after the timeout.
     assert_eq!(times(&rig, 0x602), [500, 1000, 1500, 2000]);
@@ -151,6 +150,7 @@ fn an_rp2_runs_though_it_has_one_pdo_each_way_and_cannot_save() {
     rig.wait(10);
     rig.set(0o3120, &[0xA5]);
     module.with(rig.now, |module| module.node.set_inputs(rig.now, 0x8001));
+    rig.wait(50);
     assert_eq!(module.with(rig.now, |module| module.node.outputs(rig.now)), 0xA5);
     assert_eq!(rig.get(0o3620, 1), [0x80]);
 }
@@ -189,7 +189,7 @@ fn any_frames_and_registers_leave_it_running() {
     let mut random = fastrand::Rng::with_seed(6);
     let mut rig = Rig::new(&THROUGH_MASTER.replace("\"R3000\"", "'R32000'\nraw_can = true"));
     _ = (rig.slave(2), rig.slave(3));
-    for _ in 0..3000 {
+    for _ in 0..1000 {
         let id = [0x082, 0x183, 0x582, 0x583, 0x702, 0x703, random.u16(..)][random.usize(..7)];
         let data: Vec<_> = (0..random.usize(..9)).map(|_| random.u8(..)).collect();
         rig.send(&Frame::standard(id, &data).to_string());

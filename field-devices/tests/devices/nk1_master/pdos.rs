@@ -4,7 +4,8 @@ use super::*;
 
 /// A PDO of `bytes` bits of the PLC, each mapped as a byte.
 fn pdo(direction: &str, number: u8, kind: u8, bytes: u8) -> String {
-    let objects: String = (0..bytes).map(|n| format!("{{index=0x2500,subindex={n},bits=8}},")).collect();
+    let objects: String =
+        (0..bytes).map(|n| format!("{{index=0x2500,subindex={n},bits=8}},")).collect();
     format!("[[slave.{direction}]]\nnumber={number}\ntype={kind}\nobjects=[{objects}]\n")
 }
 
@@ -12,7 +13,8 @@ fn pdo(direction: &str, number: u8, kind: u8, bytes: u8) -> String {
 fn pdos_lie_by_node_and_number_each_on_a_new_register() {
     let three = pdo("tpdo", 1, 253, 1);
     let two = pdo("tpdo", 2, 253, 1) + &pdo("tpdo", 1, 253, 3);
-    let rig = Rig::new(&format!("base='R3000'\n[[slave]]\nnode=3\n{three}[[slave]]\nnode=2\n{two}"));
+    let rig =
+        Rig::new(&format!("base='R3000'\n[[slave]]\nnode=3\n{three}[[slave]]\nnode=2\n{two}"));
     _ = (rig.slave(2), rig.slave(3));
     rig.send("183#55 282#44 182#112233");
     assert_eq!(rig.get(0o3620, 5), [0x2211, 0x0033, 0x0044, 0x0055, 0]);
@@ -39,7 +41,8 @@ fn rpdos_go_out_by_their_types() {
     rig.wait(15);
     rig.set(0o3120, &[1, 1, 1]);
     rig.wait(50);
-    let sent = rig.timed().into_iter().filter(|(_, frame)| (0x200..0x580).contains(&frame.id().raw()));
+    let sent =
+        rig.timed().into_iter().filter(|(_, frame)| (0x200..0x580).contains(&frame.id().raw()));
     let sent: Vec<_> = sent.map(|(at, frame)| format!("{at}:{frame}")).collect();
     assert_eq!(sent.join(" "), "0:202#00 10:302#00 15:202#01 20:302#01 30:402#01 60:402#01");
 }

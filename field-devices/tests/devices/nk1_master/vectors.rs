@@ -58,7 +58,7 @@ fn every_master_vector_passes() {
     assert_eq!(vectors.len(), 6);
     for vector in vectors {
         let rig = given(&vector.name);
-        let (requests, replies) = (vector.request_frames(), vector.reply_frames());
+        let (requests, replies) = (frames(&vector.request), frames(&vector.reply));
         if vector.protocol.ends_with("-client") {
             for (request, reply) in requests.iter().zip(&replies) {
                 assert_eq!((rig.seen(), rig.flags().0), (vec![*request], true), "{}", vector.name);

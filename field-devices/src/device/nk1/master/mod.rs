@@ -16,7 +16,7 @@ mod transfer;
 use serial_engine::Nanos;
 
 use self::board::{Board, INVALID_SETTINGS, Instruction};
-use self::layout::{Block, MASTER_STATUS};
+use self::layout::{Block, MASTER_STATUS, NODE_STATUS};
 pub use self::network::Network;
 use self::raw::Exchange;
 use self::request::Request;
@@ -115,6 +115,17 @@ impl Master {
     /// SP115: the latest RX or WX failed.
     pub fn has_failed(&self) -> bool {
         self.block.memory.bit(FAILED)
+    }
+
+    /// R7756: the lowest error code that holds, such as 323 for a lost node; or 0.
+    pub fn error_code(&self) -> u16 {
+        self.block.memory.get(ERROR_CODE)
+    }
+
+    /// The nodes whose status byte is not 0.
+    pub fn faulty_nodes(&self) -> Vec<u8> {
+        let bytes = self.block.bytes(NODE_STATUS, 128);
+        (0..128).filter(|&node| bytes[usize::from(node)] != 0).collect()
     }
 
     fn begin(

@@ -73,6 +73,11 @@ pub(super) struct Write {
 }
 
 impl Network {
+    /// The master's own node id.
+    pub fn node_id(&self) -> u8 {
+        self.node
+    }
+
     /// Whether a slave sends a PDO with this id.
     pub(super) fn produces(&self, id: u16) -> bool {
         self.slaves.iter().flat_map(|slave| &slave.tpdos).any(|pdo| pdo.id == id)
