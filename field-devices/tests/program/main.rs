@@ -1,5 +1,6 @@
 //! The `field-device` program, as its users run it.
 
+mod canopen;
 mod commands;
 mod plc;
 mod serving;
