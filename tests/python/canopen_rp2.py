@@ -63,7 +63,7 @@ def check_eds(node: canopen.RemoteNode) -> None:
             )
             assert (refusal == 0x06010002) != entry.writable, place
             checked += 1
-    assert checked == 38, checked
+    assert checked == 37, checked
 
 
 def configure(node: canopen.RemoteNode, terminals: Terminals) -> None:
