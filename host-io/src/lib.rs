@@ -8,6 +8,7 @@
 pub mod config;
 pub mod control;
 pub mod program;
+pub mod sandbox;
 pub mod systemd;
 pub mod value;
 

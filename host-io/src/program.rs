@@ -29,6 +29,26 @@ use crate::config;
 #[error("{0}")]
 pub struct UsageError(pub String);
 
+/// Ends a program with an exit code of its own choice.
+#[derive(Debug, thiserror::Error)]
+#[error("{}", message.as_deref().unwrap_or_default())]
+pub struct Exit {
+    code: u8,
+    message: Option<String>,
+}
+
+impl Exit {
+    /// With an error message.
+    pub fn saying(code: u8, message: String) -> Self {
+        Self { code, message: Some(message) }
+    }
+
+    /// Without one, because all has been said.
+    pub fn quietly(code: u8) -> Self {
+        Self { code, message: None }
+    }
+}
+
 /// Runs a program on a single-threaded runtime, with its log on standard error.
 ///
 /// An error becomes one message with its causes. The exit code is 0 when done, 2 for a
@@ -36,7 +56,9 @@ pub struct UsageError(pub String);
 pub fn main(program: impl Future<Output = anyhow::Result<()>>) -> ExitCode {
     let log = log::start();
     let result = block_on(program);
-    log.finish(result.as_ref().err().map(message));
+    let is_quiet =
+        |error: &&anyhow::Error| matches!(error.downcast_ref(), Some(Exit { message: None, .. }));
+    log.finish(result.as_ref().err().filter(|error| !is_quiet(error)).map(message));
     result.map_or_else(|error| exit_code(&error).into(), |()| ExitCode::SUCCESS)
 }
 
@@ -63,6 +85,9 @@ fn message(error: &anyhow::Error) -> String {
 }
 
 fn exit_code(error: &anyhow::Error) -> u8 {
+    if let Some(Exit { code, .. }) = error.downcast_ref() {
+        return *code;
+    }
     let mut causes = error.chain();
     if causes.any(|cause| cause.is::<config::Error>() || cause.is::<UsageError>()) { 2 } else { 1 }
 }

@@ -5,20 +5,24 @@ mod commands {
     pub mod ctl;
     pub mod eeprom;
     pub mod esi;
+    pub mod exec;
     pub mod run;
+    mod serve;
 }
 
 use std::process::ExitCode;
 
 use clap::Parser;
+use host_io::program;
 
-use commands::{check, ctl, eeprom, esi, run};
+use commands::{check, ctl, eeprom, esi, exec, run};
 
 /// Simulates an EtherCAT segment with serial terminals, for any master to talk to.
 #[derive(Parser)]
 #[command(name = "slave-sim", version)]
 enum Command {
     Run(run::Args),
+    Exec(exec::Args),
     Ctl(ctl::Args),
     Check(check::Args),
     Esi(esi::Args),
@@ -26,14 +30,12 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let command = Command::parse();
-    host_io::program::main(async {
-        match command {
-            Command::Run(args) => run::run(args).await,
-            Command::Ctl(args) => ctl::run(args).await,
-            Command::Check(args) => check::run(&args),
-            Command::Esi(args) => esi::run(&args),
-            Command::Eeprom(args) => eeprom::run(&args),
-        }
-    })
+    match Command::parse() {
+        Command::Run(args) => program::main(run::run(args)),
+        Command::Exec(args) => exec::main(args),
+        Command::Ctl(args) => program::main(ctl::run(args)),
+        Command::Check(args) => program::main(async { check::run(&args) }),
+        Command::Esi(args) => program::main(async { esi::run(&args) }),
+        Command::Eeprom(args) => program::main(async { eeprom::run(&args) }),
+    }
 }

@@ -88,6 +88,11 @@ impl Interface {
     }
 }
 
+/// Whether the interface is up, and the kernel has seen its carrier.
+pub(crate) fn is_running(name: &str) -> bool {
+    Interface::find(name).is_ok_and(|interface| interface.has(libc::IFF_RUNNING))
+}
+
 fn index_of(name: &str) -> Option<u32> {
     let name = std::ffi::CString::new(name).ok()?;
     // SAFETY: `name` is a C string that outlives the call.

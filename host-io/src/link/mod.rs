@@ -16,6 +16,7 @@ use rustix::io::{Errno, retry_on_intr};
 use rustix::net::{AddressFamily, RecvFlags, SendFlags, SocketFlags, SocketType, sockopt};
 
 pub use interface::InterfaceError;
+pub(crate) use interface::is_running;
 pub use lock::InterfaceLock;
 
 /// The longest Ethernet frame, without its checksum and with room for a VLAN tag.

@@ -4,6 +4,7 @@ mod check;
 mod control;
 mod demo;
 mod el60xx_models;
+mod exec;
 mod field_device;
 mod heater;
 mod mistakes;
