@@ -4,6 +4,8 @@
 //! the built-in [`devices`], or a [`Model`] of your own. A terminal's channels are wired to serial
 //! [`line`](mod@line)s. The segment does no I/O, so it runs in virtual time or in real time.
 
+#[cfg(feature = "ethercrab")]
+pub mod bench;
 pub mod chain;
 pub mod config;
 pub mod control;
