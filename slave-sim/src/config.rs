@@ -3,6 +3,7 @@
 mod build;
 mod built_in;
 mod can;
+mod generic;
 mod station;
 #[cfg(test)]
 mod tests;
@@ -10,17 +11,19 @@ mod tests;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
+use ecat_wire::sii::Image;
 use host_io::Endpoint;
 use host_io::config::{Endpoints, Error, File, Table, Value};
 
-use crate::devices::El60xx;
+use crate::devices::{El60xx, Generic};
 pub use crate::state::StateError;
 pub use build::BuildError;
 pub use built_in::UnknownModel;
 pub use station::Station;
 
 const KEYS: &[&str] = &["state_dir", "device"];
-const DEVICE_KEYS: &[&str] = &["model", "alias", "count", "ch1", "ch2", "harsh", "revision"];
+const DEVICE_KEYS: &[&str] =
+    &["model", "alias", "count", "ch1", "ch2", "harsh", "revision", "eeprom", "ports", "chip"];
 const CHANNEL_KEYS: [&str; 2] = ["ch1", "ch2"];
 
 const MAX_DEVICES: usize = 1024;
@@ -49,6 +52,8 @@ pub struct Device {
     pub harsh: bool,
     /// Whether it is revision 0 of an EL6001 or an EL6021.
     pub revision_0: bool,
+    /// What a [`Model::Generic`] is made from.
+    pub generic: Option<Generic>,
 }
 
 /// A built-in device.
@@ -67,6 +72,8 @@ pub enum Model {
     El6021,
     /// The Beckhoff EL6022.
     El6022,
+    /// Whatever an EEPROM image or an ESI file describes.
+    Generic,
 }
 
 /// What a channel is wired to. It displays as a file gives it, and stations as `stations`.
@@ -91,6 +98,7 @@ impl Default for Config {
             channels: vec![Connection::Loopback; Model::Rs02.channels()],
             harsh: false,
             revision_0: false,
+            generic: None,
         };
         Self { devices: vec![terminal], state_dir: None }
     }
@@ -121,7 +129,8 @@ impl Config {
             // It happens on real wires, and a master's author may want to test it.
             if device.alias != 0 && devices.iter().any(|other| other.alias == device.alias) {
                 let warning = "an earlier device has this alias too, so it names neither";
-                tracing::warn!("{}", table.require("alias")?.error(warning));
+                let value = table.get("alias");
+                tracing::warn!("{}", value.map_or(table.error(warning), |v| v.error(warning)));
             }
             devices.extend(std::iter::repeat_n(device, count));
         }
@@ -132,8 +141,17 @@ impl Config {
 impl Device {
     fn read<'t>(table: &'t Table<'_>, endpoints: &mut Endpoints<'t>) -> Result<Self, Error> {
         let models = Model::ALL.map(|model| (model.name(), model));
-        let model = table.require("model")?.choice(&models)?;
+        let generic = generic::read(table)?;
+        let model = match generic {
+            Some(_) => Model::Generic,
+            None => table.require("model")?.choice(&models)?,
+        };
         let alias = table.optional("alias", |value| value.integer(0..=u16::MAX))?;
+        let alias = alias.or(generic
+            .as_ref()
+            .map(|it| Image::new(it.eeprom()))
+            .filter(|image| image.crc_is_valid())
+            .map(|image| image.header().alias));
 
         let (present, absent) = CHANNEL_KEYS.split_at(model.channels());
         if let Some(value) = absent.iter().find_map(|key| table.get(key)) {
@@ -174,7 +192,7 @@ impl Device {
         })?;
 
         let revision_0 = revision == Some(0);
-        Ok(Self { model, alias: alias.unwrap_or(0), channels, harsh, revision_0 })
+        Ok(Self { model, alias: alias.unwrap_or(0), channels, harsh, revision_0, generic })
     }
 
     /// How many of this device the entry asks for.
@@ -210,6 +228,7 @@ impl Model {
             Self::El6002 => "el6002",
             Self::El6021 => "el6021",
             Self::El6022 => "el6022",
+            Self::Generic => "generic device",
         }
     }
 
@@ -217,7 +236,7 @@ impl Model {
         match self {
             Self::Rs02 | Self::El6002 | Self::El6022 => 2,
             Self::El6001 | Self::El6021 => 1,
-            Self::Coupler => 0,
+            Self::Coupler | Self::Generic => 0,
         }
     }
 }

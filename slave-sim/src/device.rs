@@ -10,6 +10,7 @@ use ecat_wire::{register, sii};
 use serial_engine::{LineError, Nanos};
 use slave_stack::{Application, Description, EmergencyError, MailboxCounters, Slave};
 
+use crate::devices::generic::Pins;
 use crate::esc::{Chip, Esc};
 use crate::line::Wiring;
 use crate::state::EepromStore;
@@ -73,6 +74,8 @@ pub struct Device {
     pub(crate) eeprom: Vec<u8>,
     pub(crate) eeprom_store: Option<EepromStore>,
     pub(crate) firmware: Option<Box<dyn Firmware>>,
+    /// The process data of a chip without firmware.
+    pub(crate) pins: Option<Box<Pins>>,
 }
 
 impl Device {
@@ -87,12 +90,17 @@ impl Device {
             slave_stack::sii::write(&model.description(), &model, &mut eeprom).map(|()| eeprom)
         };
         let eeprom = (11..=19).find_map(|power| image(1 << power).ok());
-        Self {
-            chip: Chip::ET1100_WITHOUT_DC,
-            eeprom: eeprom.expect("the device's description does not fit an EEPROM"),
-            eeprom_store: None,
-            firmware: Some(Box::new(Running { model, slave: None })),
-        }
+        let eeprom = eeprom.expect("the device's description does not fit an EEPROM");
+        Self::bare(Chip::ET1100_WITHOUT_DC, eeprom).running(model)
+    }
+
+    /// A chip with nothing behind it.
+    pub(crate) fn bare(chip: Chip, eeprom: Vec<u8>) -> Self {
+        Self { chip, eeprom, eeprom_store: None, firmware: None, pins: None }
+    }
+
+    pub(crate) fn running(self, model: impl Model) -> Self {
+        Self { firmware: Some(Box::new(Running { model, slave: None })), ..self }
     }
 
     /// Stores a station alias in its EEPROM.

@@ -1,5 +1,7 @@
 //! Devices in a line, and the clock that they share.
 
+mod signals;
+
 use ecat_wire::coe::Emergency;
 use serde::{Deserialize, Serialize};
 use serial_engine::{LineError, Nanos};
@@ -7,6 +9,7 @@ use serial_engine::{LineError, Nanos};
 use crate::chain::{Chain, FrameFault};
 use crate::control::Refusal;
 use crate::device::Firmware;
+use crate::devices::generic::Pins;
 use crate::esc::Esc;
 use crate::faults::{FrameLoss, Ways};
 use crate::line::StationAction;
@@ -46,6 +49,7 @@ pub struct Counters {
 pub struct Segment {
     chain: Chain,
     firmware: Vec<Option<Box<dyn Firmware>>>,
+    pins: Vec<Option<Box<Pins>>>,
     eeprom_stores: Vec<Option<EepromStore>>,
     /// When each device next needs to run without an event.
     deadlines: Vec<Nanos>,
@@ -72,7 +76,7 @@ impl Segment {
         if self.len() == Self::MAX_DEVICES {
             return Err(SegmentFull);
         }
-        let Device { chip, eeprom, eeprom_store, firmware } = device.into();
+        let Device { chip, eeprom, eeprom_store, firmware, pins } = device.into();
         let mut esc = Esc::new(chip, eeprom);
         if eeprom_store.is_some() {
             esc.hold_sii_writes();
@@ -80,6 +84,7 @@ impl Segment {
         let position = self.chain.push(esc);
         self.eeprom_stores.push(eeprom_store);
         self.firmware.push(firmware);
+        self.pins.push(pins);
         self.deadlines.push(NEVER);
         self.run(position);
         Ok(position)
@@ -282,6 +287,9 @@ impl Segment {
             run_at(esc, expiry);
         }
         let firmware = run_at(esc, self.now);
+        if let Some(pins) = &self.pins[position] {
+            pins.drive_inputs(esc);
+        }
         let store =
             self.eeprom_stores[position].as_mut().and_then(|store| store.run(esc, self.now));
         let deadlines = [firmware, store, esc.deadline()];

@@ -60,6 +60,8 @@ pub struct Description {
     pub boot_mailboxes: Option<Mailboxes>,
     /// The most bytes in one SDO, or in one SyncManager's process data.
     pub largest_value: usize,
+    /// Whether the mailbox speaks CoE. On by default.
+    pub coe: bool,
     /// Whether CoE includes complete access. On by default.
     pub complete_access: bool,
     /// Whether CoE includes SDO Information. On by default.
@@ -84,6 +86,7 @@ impl Description {
             mailboxes: None,
             boot_mailboxes: None,
             largest_value: 256,
+            coe: true,
             complete_access: true,
             sdo_info: true,
             foe: Foe::Never,
@@ -137,7 +140,7 @@ impl Description {
     /// The parts of CoE that the device supports. A master may assign or remap PDOs where the
     /// dictionary lets it write their count.
     pub fn coe_details(&self, dictionary: &impl Dictionary) -> CoeDetails {
-        if self.mailboxes.is_none() {
+        if self.mailboxes.is_none() || !self.coe {
             return CoeDetails::empty();
         }
         let writable = |index| {

@@ -63,7 +63,7 @@ impl Services {
             mailbox.compose(buffers.next, |reply| {
                 let (protocol, request) = request?;
                 let length = match protocol {
-                    Protocol::COE if context.state != State::Boot => {
+                    Protocol::COE if context.description.coe && context.state != State::Boot => {
                         coe.handle(context, request, reply)
                     }
                     Protocol::FOE => handle_foe(foe, context, request, full, reply),

@@ -68,7 +68,7 @@ pub fn identity(dictionary: &impl Dictionary) -> Identity {
 
 fn header(description: &Description, dictionary: &impl Dictionary) -> Header {
     let mut protocols = Protocols::empty();
-    protocols.set(Protocols::COE, description.mailboxes.is_some());
+    protocols.set(Protocols::COE, description.mailboxes.is_some() && description.coe);
     protocols.set(Protocols::FOE, description.foe != Foe::Never);
     Header {
         pdi_control: PDI_SPI,

@@ -78,7 +78,8 @@ impl<M: AsMut<[u8]>> Slave<M> {
 
     /// Queues an emergency. It goes out at a later poll, behind any response that is due.
     pub fn send_emergency(&mut self, emergency: Emergency) -> Result<(), EmergencyError> {
-        let services = self.esm.services.as_mut().filter(|_| self.esm.state != State::Boot);
+        let has_coe = self.esm.description.coe && self.esm.state != State::Boot;
+        let services = self.esm.services.as_mut().filter(|_| has_coe);
         let queue = &mut services.ok_or(EmergencyError::NoMailbox)?.coe.emergencies;
         queue.push_back(emergency).map_err(|_| EmergencyError::QueueFull)
     }

@@ -31,6 +31,8 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     }
     match serde_json::from_value(result).context("the reply is not understood: try --json")? {
         Reply::Status(status) => program::print(status),
+        Reply::Signals { signals } => signals.iter().try_for_each(program::print),
+        Reply::Output { value } => program::print(value),
         _ => Ok(()),
     }
 }

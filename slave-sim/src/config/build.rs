@@ -1,5 +1,6 @@
 //! From a configuration to a segment whose endpoints are open.
 
+use ecat_wire::sii::Image;
 use host_io::PortError;
 
 use super::{Config, Connection, Model, station};
@@ -89,8 +90,14 @@ impl super::Device {
             Model::El6021 => self.el60xx(El60xx::el6021(), wirings, flash)?,
             Model::El6022 => self.el60xx(El60xx::el6022(), wirings, flash)?,
             Model::Coupler => Coupler::new().into(),
+            Model::Generic => match &self.generic {
+                Some(generic) => generic.clone().into_device(flash),
+                None => self.model.device(),
+            },
         };
-        let mut device = device.alias(self.alias);
+        // An alias renews the CRC, which would repair a damaged image.
+        let is_sound = Image::new(device.eeprom()).crc_is_valid();
+        let mut device = if is_sound { device.alias(self.alias) } else { device };
         device.eeprom_store =
             eeprom.map(|opened| EepromStore::restore(opened, &mut device.eeprom)).transpose()?;
         Ok(device)

@@ -6,7 +6,7 @@ use host_io::config::fold;
 
 use super::Model;
 use crate::Device;
-use crate::devices::{Coupler, El60xx, Rs02};
+use crate::devices::{Coupler, El60xx, Generic, Rs02};
 
 /// A name that is no built-in model's.
 #[derive(Debug, thiserror::Error)]
@@ -15,7 +15,7 @@ use crate::devices::{Coupler, El60xx, Rs02};
 pub struct UnknownModel;
 
 impl Model {
-    /// A device of this model, as it leaves the factory.
+    /// A device of this model, as it leaves the factory. A generic one has a blank EEPROM.
     pub fn device(self) -> Device {
         match self {
             Self::Rs02 => Rs02::new().into(),
@@ -24,6 +24,7 @@ impl Model {
             Self::El6002 => El60xx::el6002().into(),
             Self::El6021 => El60xx::el6021().into(),
             Self::El6022 => El60xx::el6022().into(),
+            Self::Generic => Generic::from_eeprom([0xFF; 2048]).into(),
         }
     }
 
@@ -31,7 +32,7 @@ impl Model {
     pub fn vendor(self) -> &'static str {
         match self {
             Self::Rs02 => "HCFA",
-            Self::Coupler => "slave-sim",
+            Self::Coupler | Self::Generic => "slave-sim",
             Self::El6001 | Self::El6002 | Self::El6021 | Self::El6022 => "Beckhoff",
         }
     }

@@ -50,6 +50,16 @@ pub(super) fn number<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
     })
 }
 
+/// A JSON string, number or boolean, as the text that a command line would give.
+pub(super) fn scalar<'de, D: serde::Deserializer<'de>>(input: D) -> Result<String, D::Error> {
+    use serde_json::Value;
+    match Value::deserialize(input)? {
+        Value::String(text) => Ok(text),
+        value @ (Value::Number(_) | Value::Bool(_)) => Ok(value.to_string()),
+        _ => Err(serde::de::Error::custom("the value is a number, a boolean or a string")),
+    }
+}
+
 fn without_0x(text: &str) -> Option<&str> {
     text.strip_prefix("0x").or_else(|| text.strip_prefix("0X"))
 }

@@ -13,6 +13,7 @@ use ecat_wire::coe::Emergency;
 use serde::{Deserialize, Serialize};
 
 use crate::Segment;
+use crate::devices::{Signal, SignalValue};
 use crate::faults::{LineFault, Ways};
 use crate::line::StationAction;
 pub use arguments::EmergencyData;
@@ -62,6 +63,29 @@ pub enum Verb {
         #[arg(value_enum)]
         error: LineFault,
     },
+    /// Lists the inputs and outputs of a device from an EEPROM image or an ESI file
+    Signals {
+        /// The device's place on the wire, from 0
+        position: usize,
+    },
+    /// Sets an input of a device from an EEPROM image or an ESI file
+    SetInput {
+        /// The device's place on the wire, from 0
+        position: usize,
+        /// Its name or index, such as "Channel 1.Input" or 0x6000:01
+        name: String,
+        /// A number, on or off; for a long entry, text or hex bytes
+        #[arg(allow_hyphen_values = true)]
+        #[serde(deserialize_with = "arguments::scalar")]
+        value: String,
+    },
+    /// Prints an output of a device from an EEPROM image or an ESI file
+    GetOutput {
+        /// The device's place on the wire, from 0
+        position: usize,
+        /// Its name or index, such as "Channel 1.Output" or 0x7000:01
+        name: String,
+    },
     /// Sets the inputs of a station behind a channel
     SetInputs {
         /// The terminal's place on the wire, from 0
@@ -110,6 +134,16 @@ pub enum Verb {
 pub enum Reply {
     /// The answer to [`Verb::Status`].
     Status(Status),
+    /// The answer to [`Verb::Signals`].
+    Signals {
+        /// In the order of the process data.
+        signals: Vec<Signal>,
+    },
+    /// The answer to [`Verb::GetOutput`].
+    Output {
+        /// The output's value.
+        value: SignalValue,
+    },
     /// It is done, and there is nothing to tell.
     Done,
 }
@@ -147,6 +181,13 @@ impl Segment {
             Verb::PowerCycle { position } => self.power_cycle(position)?,
             Verb::LineError { position, channel, error } => {
                 self.line_error(position, channel, error.into())?;
+            }
+            Verb::Signals { position } => {
+                return Ok(Reply::Signals { signals: self.signals(position)? });
+            }
+            Verb::SetInput { position, name, value } => self.set_input(position, &name, value)?,
+            Verb::GetOutput { position, name } => {
+                return Ok(Reply::Output { value: self.output(position, &name)? });
             }
             Verb::SetInputs { position, channel, station, inputs } => {
                 self.act_on_station(position, channel, station, StationAction::SetInputs(inputs))?;

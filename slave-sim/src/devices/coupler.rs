@@ -45,6 +45,6 @@ impl Coupler {
 impl From<Coupler> for Device {
     fn from(coupler: Coupler) -> Self {
         let eeprom = coupler.eeprom().expect("one name fits the EEPROM");
-        Self { chip: Chip::ET1100_WITHOUT_DC, eeprom, eeprom_store: None, firmware: None }
+        Self::bare(Chip::ET1100_WITHOUT_DC, eeprom)
     }
 }

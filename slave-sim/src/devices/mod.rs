@@ -3,6 +3,7 @@
 mod coupler;
 mod el60xx;
 mod flash;
+pub(crate) mod generic;
 mod rs02;
 mod serial;
 mod sync;
@@ -10,4 +11,5 @@ mod sync;
 pub use coupler::Coupler;
 pub use el60xx::El60xx;
 pub(crate) use flash::Flash;
+pub use generic::{Direction, Generic, Objects, Signal, SignalValue};
 pub use rs02::Rs02;
