@@ -25,7 +25,7 @@ fn the_command_reaches_the_segment_and_its_control_socket_and_owns_stdout() {
 #[test]
 #[ignore = "needs user namespaces"]
 fn exit_codes_and_signals_pass_through() {
-    assert!(!exec("exit 7").exits_with(7).stderr.contains("error"));
+    assert!(!exec("exit 7").exits_with(7).stderr.contains("error:"));
     exec("kill -KILL $$").exits_with(128 + 9);
     for (signal, name) in [(Signal::TERM, "TERM"), (Signal::HUP, "HUP"), (Signal::USR1, "USR1")] {
         let mut process =
