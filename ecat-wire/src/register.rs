@@ -86,6 +86,44 @@ pub const SII_DATA: u16 = 0x0508;
 pub const FMMU: u16 = 0x0600;
 /// The first SyncManager. See [`sm::address`](crate::sm::address).
 pub const SM: u16 = 0x0800;
+/// The local time at which the latching frame reached each port: four times 32 bits.
+pub const DC_RECEIVE_TIMES: u16 = 0x0900;
+/// The local copy of the system time. A write is compared with it, and steers the clock.
+pub const DC_SYSTEM_TIME: u16 = 0x0910;
+/// The local time at which the latching frame reached the processing unit.
+pub const DC_UNIT_RECEIVE_TIME: u16 = 0x0918;
+/// The system time less the local time.
+pub const DC_OFFSET: u16 = 0x0920;
+/// The time that a frame takes from the reference clock.
+pub const DC_DELAY: u16 = 0x0928;
+/// The mean difference from the system times received, as sign and magnitude.
+pub const DC_DIFFERENCE: u16 = 0x092C;
+/// The control loop's bandwidth. A write resets the loop.
+pub const DC_SPEED_COUNTER_START: u16 = 0x0930;
+/// The filter depths of the difference and of the speed counter, a byte each.
+pub const DC_FILTER_DEPTHS: u16 = 0x0934;
+/// Which side owns the sync and latch units.
+pub const DC_UNIT_CONTROL: u16 = 0x0980;
+/// Starts the sync unit and enables SYNC0 and SYNC1.
+pub const DC_ACTIVATION: u16 = 0x0981;
+/// The length of a sync pulse, in units of 10 ns.
+pub const DC_PULSE_LENGTH: u16 = 0x0982;
+/// Whether a SYNC0 pulse waits. The PDI acknowledges it by reading.
+pub const DC_SYNC0_STATUS: u16 = 0x098E;
+/// The same for SYNC1.
+pub const DC_SYNC1_STATUS: u16 = 0x098F;
+/// The system time of the first SYNC0 pulse. It reads as that of the next.
+pub const DC_START_TIME: u16 = 0x0990;
+/// The system time of the next SYNC1 pulse.
+pub const DC_NEXT_SYNC1: u16 = 0x0998;
+/// The time between SYNC0 pulses; 0 for a single one.
+pub const DC_SYNC0_CYCLE: u16 = 0x09A0;
+/// The time from a SYNC0 pulse to SYNC1.
+pub const DC_SYNC1_CYCLE: u16 = 0x09A4;
+/// The modes of the two latch inputs.
+pub const DC_LATCH_CONTROL: u16 = 0x09A8;
+/// The status of the two latch inputs, followed by the times of their edges.
+pub const DC_LATCH_STATUS: u16 = 0x09AE;
 /// 128 bytes that both sides may use freely.
 pub const USER_RAM: u16 = 0x0F80;
 /// The start of the RAM that holds mailboxes and process data.
@@ -143,6 +181,10 @@ bitflags! {
     pub struct AlEvent: u32 {
         /// The master wrote AL control. Reading it clears the event.
         const AL_CONTROL = 1 << 0;
+        /// A SYNC0 pulse has come.
+        const SYNC0 = 1 << 2;
+        /// A SYNC1 pulse has come.
+        const SYNC1 = 1 << 3;
         /// The master changed a SyncManager's activate byte. Reading that byte clears the event.
         const SM_ACTIVATE = 1 << 4;
         /// The process data watchdog expired. Reading its status clears the event.

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use super::route::Route;
 use crate::esc::Esc;
 
 /// What the index holds for one device, so that it can be taken out again.
@@ -11,6 +12,7 @@ struct Listing {
     stations: Vec<u16>,
     ranges: Vec<Range<u64>>,
     irq: u16,
+    ports: [(bool, bool); 4],
 }
 
 /// Updated one device at a time, so that configuring a whole line takes linear time.
@@ -23,8 +25,7 @@ pub(super) struct Index {
     ranges: BTreeSet<(u64, u64, usize)>,
     /// No range is longer, which bounds how far before a datagram a search must begin.
     longest_range: u64,
-    /// The devices that pass no frame on.
-    ends: BTreeSet<usize>,
+    ports_changed: bool,
     /// For each IRQ bit, how many devices set it.
     irq_counts: [usize; 16],
 }
@@ -32,6 +33,7 @@ pub(super) struct Index {
 impl Index {
     pub fn push(&mut self) {
         self.listings.push(Listing::default());
+        self.ports_changed = true;
     }
 
     pub fn update(&mut self, position: usize, esc: &mut Esc) {
@@ -64,23 +66,19 @@ impl Index {
             self.ranges.insert((range.start, range.end, position));
             listing.ranges.push(range);
         }
-        if esc.is_open(1) && !esc.loses_frames() {
-            self.ends.remove(&position);
-        } else {
-            self.ends.insert(position);
-        }
+        let ports = esc.port_states();
+        self.ports_changed |= std::mem::replace(&mut listing.ports, ports) != ports;
     }
 
-    /// How many devices a frame passes.
-    pub fn reach(&self) -> usize {
-        self.ends.first().map_or(0, |last| last + 1)
+    /// Whether a port has opened or closed, or a link come or gone, since the last call.
+    pub fn take_ports_changed(&mut self) -> bool {
+        std::mem::take(&mut self.ports_changed)
     }
 
     /// The IRQ bits of the devices that a frame passes.
-    pub fn irq(&self) -> u16 {
-        let reach = self.reach();
-        if reach < self.listings.len() {
-            return self.listings[..reach].iter().fold(0, |irq, listing| irq | listing.irq);
+    pub fn irq(&self, route: &Route) -> u16 {
+        if route.passed.len() < self.listings.len() {
+            return route.passed.iter().fold(0, |irq, &position| irq | self.listings[position].irq);
         }
         self.irq_counts.iter().rev().fold(0, |irq, &count| irq << 1 | u16::from(count > 0))
     }

@@ -1,15 +1,20 @@
-//! Slave controllers in a line, and a frame's way through them.
+//! Slave controllers in a line or a tree, and a frame's way through them.
 
+mod cabling;
 mod index;
 mod positions;
+mod route;
 #[cfg(test)]
 mod tests;
 
 use ecat_wire::frame::{self, Addressing, Datagram, Frame};
 
 use crate::esc::{Esc, Scratch};
+pub(crate) use cabling::Cabling;
+pub use cabling::{Port, PortError};
 use index::Index;
 use positions::Positions;
+use route::Route;
 
 /// ADP has 16 bits, so a position addresses every device this many places further on as well.
 const POSITIONS: usize = 1 << 16;
@@ -29,13 +34,16 @@ pub enum FrameFault {
     Lost,
 }
 
-/// The ESCs of a segment in wire order, each one's port 1 cabled to the next one's port 0.
+/// The ESCs of a segment in the order in which a frame passes them.
 ///
 /// A datagram costs time only for the devices that it touches, and a frame allocates only if it
 /// changes an address, an FMMU or a port.
 #[derive(Debug)]
 pub struct Chain {
     escs: Vec<Esc>,
+    cabling: Cabling,
+    route: Route,
+    clock_seed: u64,
     index: Index,
     /// Lent out since the last frame, so the index may be out of date for them.
     lent: Positions,
@@ -58,6 +66,9 @@ impl Chain {
     pub fn new() -> Self {
         Self {
             escs: Vec::new(),
+            cabling: Cabling::default(),
+            route: Route::default(),
+            clock_seed: 0,
             index: Index::default(),
             lent: Positions::default(),
             targets: Positions::default(),
@@ -67,35 +78,67 @@ impl Chain {
         }
     }
 
-    /// Plugs `esc` into the end of the line, and returns its position.
-    pub fn push(&mut self, mut esc: Esc) -> usize {
+    /// Plugs `esc` into port 1 of the last device, and returns its position.
+    pub fn push(&mut self, esc: Esc) -> usize {
+        self.plug(esc, None)
+    }
+
+    /// Plugs `esc` into `port`, and returns its position. Devices must come in a frame's order:
+    /// all that hangs on a device's port 3, then on its port 1, then on its port 2.
+    pub fn push_on(&mut self, port: Port, esc: Esc) -> Result<usize, PortError> {
+        self.check_port(port)?;
+        Ok(self.plug(esc, Some(port)))
+    }
+
+    /// The port that the device at `position` hangs on; `None` for the first. Panics if there is
+    /// no such device.
+    pub fn upstream(&self, position: usize) -> Option<Port> {
+        self.cabling.upstream(position)
+    }
+
+    /// Draws every clock's local time and drift from `seed`, also for the devices still to come.
+    /// The seed is 0 at first.
+    pub fn seed_clocks(&mut self, seed: u64) {
+        self.clock_seed = seed;
+        (0..self.len()).for_each(|position| self.seed_clock(position));
+    }
+
+    fn seed_clock(&mut self, position: usize) {
+        let seed = fastrand::Rng::with_seed(self.clock_seed).u64(..);
+        self.escs[position].seed_clock(seed.wrapping_add(position as u64));
+    }
+
+    pub(crate) fn check_port(&self, port: Port) -> Result<(), PortError> {
+        self.cabling.check(port, |position| self.escs[position].chip().ports)
+    }
+
+    /// `port` has been checked.
+    pub(crate) fn plug(&mut self, mut esc: Esc, port: Option<Port>) -> usize {
         let position = self.escs.len();
-        esc.set_link(0, true);
-        esc.set_link(1, false);
+        (0..4).for_each(|port| esc.set_link(port, port == 0));
         self.escs.push(esc);
         self.index.push();
         for set in [&mut self.lent, &mut self.targets, &mut self.visited, &mut self.raised] {
             set.grow();
         }
-        self.lent.insert(position);
-        if let Some(previous) = position.checked_sub(1) {
-            self.esc_mut(previous).set_link(1, true);
-        }
+        self.cabling.push(port);
+        self.seed_clock(position);
+        self.set_cable(position, true);
         position
     }
 
     /// Plugs or pulls the cable in front of the device at `position`. Panics if there is none.
     pub fn set_cable(&mut self, position: usize, plugged: bool) {
         self.esc_mut(position).set_link(0, plugged);
-        if let Some(previous) = position.checked_sub(1) {
-            self.esc_mut(previous).set_link(1, plugged);
+        if let Some(port) = self.upstream(position) {
+            self.esc_mut(port.position).set_link(port.number, plugged);
         }
     }
 
     /// Switches the ESC at `position` off and on, so its neighbours lose their links to it for a
     /// moment. Panics if there is none.
     pub fn power_cycle(&mut self, position: usize) {
-        for cable in position..self.len().min(position + 2) {
+        for cable in self.cabling.downstream(position).into_iter().flatten().chain([position]) {
             if self.escs[cable].has_link(0) {
                 self.set_cable(cable, false);
                 self.set_cable(cable, true);
@@ -130,19 +173,18 @@ impl Chain {
         while let Some(position) = self.lent.pop() {
             self.index.update(position, &mut self.escs[position]);
         }
-        let connected = self.escs.first().is_some_and(|first| first.has_link(0));
-        let reach = if connected { self.index.reach() } else { 0 };
-        let mut frame = Frame::new_checked(bytes).map_err(|error| self.reject(error, reach))?;
-        let reached = &self.escs[..reach];
-        let comes_back = reached.last().is_some_and(|last| !last.loses_frames());
-        if reached.iter().any(Esc::marks_frames) {
+        if self.index.take_ports_changed() {
+            self.route = Route::trace(&self.cabling, &mut self.escs);
+        }
+        let mut frame = Frame::new_checked(bytes).map_err(|error| self.reject(error))?;
+        if self.route.passed.iter().any(|&position| self.escs[position].marks_frames()) {
             frame.set_returned();
         }
 
-        let irq = self.index.irq();
+        let irq = self.index.irq(&self.route);
         for mut datagram in frame.datagrams_mut() {
             datagram.set_irq(datagram.irq() | irq);
-            self.process_datagram(now, &mut datagram, reach);
+            self.process_datagram(now, &mut datagram);
         }
         while let Some(position) = self.visited.pop() {
             let esc = &mut self.escs[position];
@@ -152,7 +194,7 @@ impl Chain {
                 self.raised.insert(position);
             }
         }
-        if comes_back { Ok(()) } else { Err(FrameFault::Lost) }
+        if self.route.comes_back { Ok(()) } else { Err(FrameFault::Lost) }
     }
 
     /// Takes the next position at which a frame has raised an AL event, so whose firmware has work.
@@ -163,26 +205,28 @@ impl Chain {
         self.raised.pop()
     }
 
-    fn reject(&mut self, error: frame::Error, reach: usize) -> FrameFault {
+    fn reject(&mut self, error: frame::Error) -> FrameFault {
         if error == frame::Error::NotEtherCat {
             return FrameFault::NotEtherCat;
         }
-        for (position, esc) in self.escs[..reach].iter_mut().enumerate() {
-            esc.count_bad_frame(position > 0);
+        for &position in &self.route.passed {
+            self.escs[position].count_bad_frame(position > 0);
         }
         FrameFault::Damaged(error)
     }
 
-    fn process_datagram(&mut self, now: u64, datagram: &mut Datagram<&mut [u8]>, reach: usize) {
+    fn process_datagram(&mut self, now: u64, datagram: &mut Datagram<&mut [u8]>) {
         let (command, adp) = (datagram.command(), datagram.adp());
         let Some(addressing) = command.addressing() else {
             return;
         };
+        let passed = self.route.passed.iter().copied();
         match addressing {
-            _ if command.writes_to_others() => self.targets.extend(0..reach),
-            Addressing::Broadcast => self.targets.extend(0..reach),
+            _ if command.writes_to_others() => self.targets.extend(passed),
+            Addressing::Broadcast => self.targets.extend(passed),
             Addressing::Position => {
-                self.targets.extend((usize::from(adp.wrapping_neg())..reach).step_by(POSITIONS));
+                let from = self.route.passed.get(usize::from(adp.wrapping_neg())..);
+                self.targets.extend(from.unwrap_or_default().iter().step_by(POSITIONS).copied());
             }
             Addressing::Station => self.targets.extend(self.index.with_station(adp)),
             Addressing::Logical => {
@@ -194,17 +238,17 @@ impl Chain {
         self.targets.sort();
 
         let counts = matches!(addressing, Addressing::Position | Addressing::Broadcast);
-        let adp_at = |position: usize| {
-            if counts { adp.wrapping_add(position as u16) } else { adp }
+        let adp_at = |place: usize| {
+            if counts { adp.wrapping_add(place as u16) } else { adp }
         };
         while let Some(position) = self.targets.pop() {
-            if position < reach {
+            if let Some(place) = self.route.place(position) {
                 let esc = &mut self.escs[position];
                 esc.advance_to(now);
-                esc.handle_datagram(datagram, adp_at(position), &mut self.scratch);
+                esc.handle_datagram(datagram, adp_at(place), &mut self.scratch);
                 self.visited.insert(position);
             }
         }
-        datagram.set_adp(adp_at(reach));
+        datagram.set_adp(adp_at(self.route.passed.len()));
     }
 }

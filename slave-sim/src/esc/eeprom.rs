@@ -27,6 +27,7 @@ impl Esc {
         }
         self.store_word(PDI_CONTROL, header.pdi_control);
         self.store_word(PDI_CONFIGURATION, header.pdi_configuration);
+        self.store_word(DC_PULSE_LENGTH, header.sync_pulse_length);
         self.store_word(EXTENDED_PDI_CONFIGURATION, header.extended_pdi_configuration);
         // Only the first load after power-up sets the alias.
         if !self.is_operational() {

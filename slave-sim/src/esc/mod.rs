@@ -5,7 +5,7 @@
 //! register writes take effect when the frame ends.
 //!
 //! It differs from a chip in these ways:
-//! - Distributed clocks, write protection and the reset register are absent.
+//! - Write protection and the reset register are absent, and the latch inputs see no edge.
 //! - SII commands finish at the end of their frame. Only a write that goes to a `state_dir` shows
 //!   busy, until it is on the disk.
 //! - The PDI watchdog never expires, because simulated firmware sleeps while it has no work.
@@ -13,6 +13,7 @@
 
 mod chip;
 mod datagram;
+mod dc;
 mod eeprom;
 mod logical;
 mod memory;
@@ -30,6 +31,8 @@ use slave_stack::Pdi;
 
 pub use chip::{Chip, Dc};
 pub(crate) use datagram::Scratch;
+pub(crate) use dc::Arrivals;
+pub use dc::ClockStatus;
 
 /// Who accesses the memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,6 +59,7 @@ pub struct Esc {
     /// Buffers that the master has replaced before the firmware read them.
     overwritten: u32,
     links: [bool; 4],
+    dc: Option<Box<dc::Unit>>,
     now: u64,
     /// When the process data watchdog was last restarted, while it runs.
     watchdog_started: Option<u64>,
@@ -82,6 +86,7 @@ impl Esc {
             unseen_activations: 0,
             overwritten: 0,
             links: [false; 4],
+            dc: (chip.dc != Dc::None).then(Box::default),
             now: 0,
             watchdog_started: None,
             needs_attention: false,
@@ -96,6 +101,7 @@ impl Esc {
     pub fn power_cycle(&mut self) {
         *self = Self {
             links: self.links,
+            dc: self.dc.as_ref().map(|dc| Box::new(dc.restarted(self.now))),
             now: self.now,
             holds_sii_writes: self.holds_sii_writes,
             sii_written: self.sii_written,

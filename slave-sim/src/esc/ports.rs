@@ -36,9 +36,9 @@ impl Esc {
         }
     }
 
-    /// Whether the master has forced a port open that has no cable.
-    pub(crate) fn loses_frames(&self) -> bool {
-        PORTS.into_iter().any(|port| self.is_open(port) && !self.links[usize::from(port)])
+    /// Whether each port has a link, and whether it is open.
+    pub(crate) fn port_states(&self) -> [(bool, bool); 4] {
+        [0, 1, 2, 3].map(|port| (self.has_link(port), self.is_open(port)))
     }
 
     /// Whether the chip sets the bit in the source MAC address.

@@ -3,7 +3,7 @@
 use ecat_wire::register::*;
 use ecat_wire::{fmmu, sm};
 
-use super::{Chip, Esc, Side};
+use super::{Chip, Dc, Esc, Side};
 
 /// The pins of a chip without firmware. Simple output terminals put a SyncManager on them.
 const DIGITAL_OUTPUTS: u16 = 0x0F00;
@@ -53,6 +53,9 @@ fn describe(chip: &Chip, address: u16) -> Option<(u16, Writable)> {
         };
         return Some((FMMU, writable));
     }
+    if DC_REGISTERS.contains(&address) {
+        return describe_dc(chip.dc, address);
+    }
     let after = FIXED.partition_point(|&(start, _)| start <= address);
     let (start, bytes) = FIXED[after - 1];
     Some((start, *bytes.get(usize::from(address - start))?))
@@ -93,6 +96,44 @@ const FIXED: &[(u16, &[Writable])] = &[
     (DIGITAL_OUTPUTS, &[ECAT; 4]),
 ];
 
+const DC_REGISTERS: std::ops::Range<u16> = DC_RECEIVE_TIMES..0x0A00;
+
+/// The registers of a 64-bit clock, with their lengths. A 32-bit clock has half of each 8 bytes.
+const DC: &[(u16, u16, Writable)] = &[
+    (DC_RECEIVE_TIMES, 1, ECAT),
+    (DC_RECEIVE_TIMES + 1, 15, READ_ONLY),
+    (DC_SYSTEM_TIME, 8, ECAT),
+    (DC_UNIT_RECEIVE_TIME, 8, READ_ONLY),
+    (DC_OFFSET, 8, ECAT),
+    (DC_DELAY, 4, ECAT),
+    (DC_DIFFERENCE, 4, READ_ONLY),
+    (DC_SPEED_COUNTER_START, 2, ECAT),
+    (DC_SPEED_COUNTER_START + 2, 2, READ_ONLY),
+    (DC_FILTER_DEPTHS, 2, ecat(0x0F)),
+    (DC_UNIT_CONTROL, 1, ecat(0x31)),
+    (DC_ACTIVATION, 1, both(0x07)),
+    (DC_PULSE_LENGTH, 2, READ_ONLY),
+    (DC_SYNC0_STATUS, 1, READ_ONLY),
+    (DC_SYNC1_STATUS, 1, READ_ONLY),
+    (DC_START_TIME, 8, both(0xFF)),
+    (DC_NEXT_SYNC1, 8, READ_ONLY),
+    (DC_SYNC0_CYCLE, 4, both(0xFF)),
+    (DC_SYNC1_CYCLE, 4, both(0xFF)),
+    (DC_LATCH_CONTROL, 2, ecat(0x03)),
+    (DC_LATCH_STATUS, 34, READ_ONLY),
+];
+
+fn describe_dc(dc: Dc, address: u16) -> Option<(u16, Writable)> {
+    let (start, length, writable) = DC[DC.partition_point(|&(start, ..)| start <= address) - 1];
+    let length = match dc {
+        Dc::None => 0,
+        Dc::ReceiveTimes if start >= DC_SYSTEM_TIME => 0,
+        Dc::Bits32 if length == 8 => 4,
+        _ => length,
+    };
+    (address - start < length).then_some((start, writable))
+}
+
 /// The SyncManager that `address` configures, and the offset in its registers.
 fn sm_byte(chip: &Chip, address: u16) -> Option<(u8, u16)> {
     let size = sm::SIZE as u16;
@@ -104,7 +145,8 @@ fn sm_byte(chip: &Chip, address: u16) -> Option<(u8, u16)> {
 /// Room for every register byte that one frame can write.
 pub(super) fn shadow_size(chip: &Chip) -> usize {
     let fixed: usize = FIXED.iter().map(|(_, bytes)| bytes.len()).sum();
-    fixed + usize::from(chip.fmmus) * fmmu::SIZE + usize::from(chip.sync_managers) * sm::SIZE
+    let dc = DC_REGISTERS.filter_map(|address| describe_dc(chip.dc, address)).count();
+    fixed + dc + usize::from(chip.fmmus) * fmmu::SIZE + usize::from(chip.sync_managers) * sm::SIZE
 }
 
 impl Esc {
@@ -122,6 +164,7 @@ impl Esc {
         self.store_word(PDI_WATCHDOG_TIME, 1000);
         self.store_word(WATCHDOG_TIME, 1000);
         self.reset_sii_interface();
+        self.reset_dc_registers();
         (0..chip.sync_managers).for_each(|n| self.reset_sync_manager(n));
         self.update_dl_status();
     }
@@ -137,6 +180,11 @@ impl Esc {
             (Side::Pdi, SM) => {
                 if let Some((n, sm::ACTIVATE)) = sm_byte(&self.chip, address) {
                     self.acknowledge_activation(n);
+                }
+            }
+            _ if DC_REGISTERS.contains(&register) => {
+                if let Some(time) = self.read_dc_register(side, register) {
+                    return Some(time.to_le_bytes()[usize::from(address - register)]);
                 }
             }
             _ => {}
@@ -170,6 +218,9 @@ impl Esc {
             // AL control is a mailbox: the firmware must read one request before the next.
             AL_CONTROL => self.al_events().contains(AlEvent::AL_CONTROL),
             AL_STATUS => self.emulates_device(),
+            DC_ACTIVATION | DC_START_TIME | DC_SYNC0_CYCLE | DC_SYNC1_CYCLE => {
+                self.sync_unit_is_the_pdis() != (side == Side::Pdi)
+            }
             SII_PDI_ACCESS => !self.sii_is_offered(),
             SII_CONTROL | SII_ADDRESS | SII_DATA => {
                 self.sii_is_busy() || self.sii_owner() != Some(side)
@@ -227,6 +278,9 @@ impl Esc {
             WATCHDOG_DIVIDER | WATCHDOG_TIME => self.watchdog_setting_written(),
             SII_CONFIGURATION => self.sii_configuration_written(),
             SII_CONTROL if address == SII_CONTROL + 1 => self.run_sii_command(side),
+            _ if DC_REGISTERS.contains(&register) => {
+                self.dc_register_written(register, address, old)
+            }
             SM => match sm_byte(&self.chip, address) {
                 Some((n, sm::ACTIVATE)) => self.activate_written(n, old),
                 Some((n, sm::PDI_CONTROL)) => self.pdi_control_written(n),

@@ -12,7 +12,10 @@ impl Esc {
     /// Lets time pass. Call it before firmware runs; a time in the past changes nothing.
     pub fn advance_to(&mut self, now: u64) {
         self.now = self.now.max(now);
-        if self.deadline().is_some_and(|deadline| deadline <= self.now) {
+        if self.dc.is_some() {
+            self.advance_sync();
+        }
+        if self.watchdog_deadline().is_some_and(|deadline| deadline <= self.now) {
             self.watchdog_started = None;
             self.store_word(WATCHDOG_STATUS, 0);
             self.count(WATCHDOG_COUNTER);
@@ -22,6 +25,10 @@ impl Esc {
 
     /// When the chip next raises an event of its own. A frame may change it.
     pub fn deadline(&self) -> Option<u64> {
+        [self.watchdog_deadline(), self.sync_deadline()].into_iter().flatten().min()
+    }
+
+    fn watchdog_deadline(&self) -> Option<u64> {
         let started = self.watchdog_started?;
         let tick = (u64::from(self.peek(WATCHDOG_DIVIDER)) + 2) * CLOCK_PERIOD_NANOS;
         Some(started.saturating_add(tick * u64::from(self.peek(WATCHDOG_TIME))))
