@@ -3,6 +3,7 @@
 mod build;
 mod built_in;
 mod can;
+mod fault;
 mod generic;
 mod station;
 #[cfg(test)]
@@ -19,9 +20,10 @@ use crate::devices::{El60xx, Generic};
 pub use crate::state::StateError;
 pub use build::BuildError;
 pub use built_in::UnknownModel;
+pub use fault::Fault;
 pub use station::Station;
 
-const KEYS: &[&str] = &["state_dir", "device"];
+const KEYS: &[&str] = &["state_dir", "seed", "device", "fault"];
 const DEVICE_KEYS: &[&str] =
     &["model", "alias", "count", "ch1", "ch2", "harsh", "revision", "eeprom", "ports", "chip"];
 const CHANNEL_KEYS: [&str; 2] = ["ch1", "ch2"];
@@ -36,6 +38,10 @@ pub struct Config {
     pub devices: Vec<Device>,
     /// The folder in which settings, EEPROMs and firmware survive a restart. It is absolute.
     pub state_dir: Option<PathBuf>,
+    /// The faults to inject, in the file's order.
+    pub faults: Vec<Fault>,
+    /// Starts the random numbers of faults that strike by chance.
+    pub seed: u64,
 }
 
 /// One device of a segment.
@@ -100,7 +106,7 @@ impl Default for Config {
             revision_0: false,
             generic: None,
         };
-        Self { devices: vec![terminal], state_dir: None }
+        Self { devices: vec![terminal], state_dir: None, faults: Vec::new(), seed: 0 }
     }
 }
 
@@ -134,7 +140,9 @@ impl Config {
             }
             devices.extend(std::iter::repeat_n(device, count));
         }
-        Ok(Self { devices, state_dir: root.optional("state_dir", Value::path)? })
+        let faults = fault::read_all(&root, devices.len())?;
+        let seed = root.optional("seed", |value| value.integer(0..=u64::MAX))?.unwrap_or(0);
+        Ok(Self { devices, faults, seed, state_dir: root.optional("state_dir", Value::path)? })
     }
 }
 

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::fmt;
 
 use coe_od::{Dictionary, Value, standard};
-use ecat_wire::al::State;
+use ecat_wire::al::{State, StatusCode};
 use ecat_wire::coe::Emergency;
 use ecat_wire::{register, sii};
 use serial_engine::{LineError, Nanos};
@@ -12,6 +12,7 @@ use slave_stack::{Application, Description, EmergencyError, MailboxCounters, Sla
 
 use crate::devices::generic::Pins;
 use crate::esc::{Chip, Esc};
+use crate::faults::FirmwareFaults;
 use crate::line::Wiring;
 use crate::state::EepromStore;
 use crate::status::Status;
@@ -100,7 +101,14 @@ impl Device {
     }
 
     pub(crate) fn running(self, model: impl Model) -> Self {
-        Self { firmware: Some(Box::new(Running { model, slave: None })), ..self }
+        Self {
+            firmware: Some(Box::new(Running {
+                model,
+                slave: None,
+                faults: FirmwareFaults::default(),
+            })),
+            ..self
+        }
     }
 
     /// Stores a station alias in its EEPROM.
@@ -150,12 +158,20 @@ pub(crate) trait Firmware: Send {
     fn line_error(&mut self, n: usize, error: LineError) -> bool;
 
     fn wiring(&mut self, n: usize) -> Option<&mut Wiring>;
+
+    fn description(&self) -> Description;
+
+    fn faults(&mut self) -> &mut FirmwareFaults;
+
+    /// Falls to Safe-Op with the error `code`, or says why it cannot.
+    fn fall_out_of_op(&mut self, esc: &mut Esc, code: StatusCode) -> Result<(), String>;
 }
 
 struct Running<M> {
     model: M,
     /// `None` until the firmware has booted.
     slave: Option<Slave<Box<[u8]>>>,
+    faults: FirmwareFaults,
 }
 
 impl<M: Model> Firmware for Running<M> {
@@ -165,21 +181,41 @@ impl<M: Model> Firmware for Running<M> {
             Slave::new(description, vec![0; description.memory_size()].into(), esc)
         });
         self.model.advance(now);
+        if !self.faults.begin_pass(now) {
+            return self.faults.deadline(self.model.deadline());
+        }
+        if slave.state() == State::Init {
+            self.faults.forget_reply();
+        }
         // Below Op the stack reads no outputs, so it misses none.
         let overwritten = esc.take_overwritten();
         if overwritten > 0 && slave.state() == State::Op {
             self.model.outputs_overwritten(overwritten);
         }
-        slave.poll(esc, &mut self.model);
+        slave.poll_with(esc, &mut self.model, &mut self.faults);
         while let Some(emergency) = self.model.take_emergency() {
             match slave.send_emergency(emergency) {
-                Ok(()) => slave.poll(esc, &mut self.model),
+                Ok(()) => slave.poll_with(esc, &mut self.model, &mut self.faults),
                 Err(error) => {
                     tracing::warn!("emergency {:#06X} is dropped: {error}", emergency.code)
                 }
             }
         }
-        self.model.deadline()
+        self.faults.deadline(self.model.deadline())
+    }
+
+    fn description(&self) -> Description {
+        self.model.description()
+    }
+
+    fn faults(&mut self) -> &mut FirmwareFaults {
+        &mut self.faults
+    }
+
+    fn fall_out_of_op(&mut self, esc: &mut Esc, code: StatusCode) -> Result<(), String> {
+        let slave = self.slave.as_mut().filter(|slave| slave.state() == State::Op);
+        slave.ok_or("it is not in Op")?.fail(esc, &mut self.model, code);
+        Ok(())
     }
 
     fn model(&mut self) -> &mut dyn Any {

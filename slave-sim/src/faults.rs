@@ -1,12 +1,24 @@
 //! Faults that a test injects into a [`Segment`](crate::Segment).
 
-use ecat_wire::frame::Frame;
+mod firmware;
+mod wire;
+
+use std::time::Duration;
+
+use ecat_wire::al::State;
 use serde::{Deserialize, Serialize};
-use serial_engine::LineError;
+use serial_engine::{LineError, Nanos};
 
-use crate::script::Way;
+pub(crate) use firmware::FirmwareFaults;
+pub(crate) use wire::{Fate, Pick, Rules, Wire};
 
-/// Where frames are lost.
+/// The longest that a fault holds anything up.
+pub(crate) const LONGEST: Duration = Duration::from_secs(60);
+
+/// The most faults that wait for their moment.
+pub(crate) const MAX_SCHEDULED: usize = 1024;
+
+/// Where a fault strikes frames.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -29,44 +41,54 @@ pub enum LineFault {
     Parity,
     /// It has no stop bit
     Framing,
+    /// The line is held low for longer than a character
+    Break,
 }
 
 impl From<LineFault> for LineError {
     fn from(fault: LineFault) -> Self {
         match fault {
             LineFault::Parity => Self::Parity,
-            LineFault::Framing => Self::Framing,
+            LineFault::Framing | LineFault::Break => Self::Framing,
         }
     }
 }
 
-/// Picks every n-th frame to be lost.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct FrameLoss {
-    /// 0 loses none.
-    pub every: u32,
-    pub ways: Ways,
-    seen: u64,
+/// A state that a device can refuse to step up to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum Target {
+    /// From Init
+    PreOp,
+    /// From Init
+    Bootstrap,
+    /// From Pre-Op
+    SafeOp,
+    /// From Safe-Op
+    Op,
 }
 
-impl FrameLoss {
-    pub fn new(every: u32, ways: Ways) -> Self {
-        Self { every, ways, seen: 0 }
-    }
-
-    /// Counts `frame`, and returns the way on which it is lost, if it is.
-    ///
-    /// Only whole EtherCAT frames count, so a host's other traffic cannot shift the pattern.
-    pub fn judge(&mut self, frame: &[u8]) -> Option<Way> {
-        if self.every == 0 || Frame::new_checked(frame).is_err() {
-            return None;
+impl From<Target> for State {
+    fn from(target: Target) -> Self {
+        match target {
+            Target::PreOp => Self::PreOp,
+            Target::Bootstrap => Self::Boot,
+            Target::SafeOp => Self::SafeOp,
+            Target::Op => Self::Op,
         }
-        self.seen += 1;
-        let every = u64::from(self.every);
-        self.seen.is_multiple_of(every).then(|| match self.ways {
-            Ways::Out => Way::Out,
-            Ways::Both if self.seen / every % 2 == 1 => Way::Out,
-            Ways::Back | Ways::Both => Way::Back,
-        })
     }
+}
+
+/// The moment of a fault, for [`Segment::schedule`](crate::Segment::schedule).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum When {
+    /// At this time on the segment's clock.
+    At(Duration),
+    /// Once the master has sent so many EtherCAT frames in all, and before the next.
+    AfterFrames(u64),
+}
+
+pub(crate) fn nanos(time: Duration) -> Nanos {
+    time.as_nanos().try_into().unwrap_or(Nanos::MAX)
 }

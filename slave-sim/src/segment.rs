@@ -2,18 +2,20 @@
 
 mod signals;
 
+mod faults;
+mod frames;
+
 use ecat_wire::coe::Emergency;
 use serde::{Deserialize, Serialize};
 use serial_engine::{LineError, Nanos};
 
-use crate::chain::{Chain, FrameFault};
+use crate::chain::Chain;
 use crate::control::Refusal;
 use crate::device::Firmware;
 use crate::devices::generic::Pins;
 use crate::esc::Esc;
-use crate::faults::{FrameLoss, Ways};
+use crate::faults::Wire;
 use crate::line::StationAction;
-use crate::script::Way;
 use crate::state::EepromStore;
 use crate::{Device, Model};
 
@@ -39,6 +41,16 @@ pub struct Counters {
     pub dropped_out: u64,
     /// Replies that [`Segment::drop_frames`] kept from the master. They count as `frames` too.
     pub dropped_back: u64,
+    /// Frames and replies that a fault has delayed.
+    pub delayed: u64,
+    /// Frames and replies that a fault has repeated.
+    pub repeated: u64,
+    /// Frames and replies that a fault has given a bad FCS.
+    pub corrupted: u64,
+    /// Frames and replies that were lost because too many were delayed already.
+    pub overflowed: u64,
+    /// Scheduled faults that a device refused when their moment came.
+    pub faults_refused: u64,
 }
 
 /// Devices in wire order. It does no I/O and reads no clock: the caller brings frames and the
@@ -59,7 +71,10 @@ pub struct Segment {
     unsettled: bool,
     now: Nanos,
     counters: Counters,
-    loss: FrameLoss,
+    wire: Wire,
+    schedule: faults::Schedule,
+    /// The whole EtherCAT frames that the master has sent.
+    frames_sent: u64,
 }
 
 impl Segment {
@@ -108,36 +123,6 @@ impl Segment {
     /// What has become of the frames so far.
     pub fn counters(&self) -> Counters {
         self.counters
-    }
-
-    /// Passes an Ethernet frame through the devices, turning it into their reply. Returns whether
-    /// the frame comes back.
-    pub fn process_frame(&mut self, frame: &mut [u8]) -> bool {
-        self.settle();
-        let lost = self.loss.judge(frame);
-        if lost == Some(Way::Out) {
-            self.counters.dropped_out += 1;
-            return false;
-        }
-        self.unsettled = true;
-        let result = self.chain.process_frame(self.now, frame);
-        match result {
-            Ok(()) => self.counters.frames += 1,
-            Err(FrameFault::NotEtherCat) => self.counters.foreign += 1,
-            Err(FrameFault::Damaged(_)) => self.counters.malformed += 1,
-            Err(FrameFault::Lost) => {}
-        }
-        if result.is_ok() && lost == Some(Way::Back) {
-            self.counters.dropped_back += 1;
-            return false;
-        }
-        result.is_ok()
-    }
-
-    /// Loses one EtherCAT frame in `every`, counting from now; 0 ends the loss. A frame that is
-    /// lost on the way back has had its effect on the devices.
-    pub fn drop_frames(&mut self, every: u32, ways: Ways) {
-        self.loss = FrameLoss::new(every, ways);
     }
 
     /// Has the device at `position` send a CoE emergency, behind what its mailbox already holds.
@@ -212,10 +197,6 @@ impl Segment {
         Ok(())
     }
 
-    pub(crate) fn frame_loss(&self) -> FrameLoss {
-        self.loss
-    }
-
     pub(crate) fn device(&self, position: usize) -> Option<(&Esc, Option<&dyn Firmware>)> {
         let firmware = self.firmware.get(position)?.as_deref();
         Some((self.chain.esc(position), firmware))
@@ -230,6 +211,16 @@ impl Segment {
 
     /// Lets firmware answer the last frame, then runs the clock on to `now`. It never runs back.
     pub fn advance_to(&mut self, now: Nanos) {
+        self.run_faults();
+        // Each fault strikes at its own time, however far the clock jumps.
+        while let Some(due) = self.fault_deadline().filter(|&due| due <= now) {
+            self.advance_devices(due);
+            self.run_faults();
+        }
+        self.advance_devices(now);
+    }
+
+    fn advance_devices(&mut self, now: Nanos) {
         self.settle();
         self.now = self.now.max(now);
         if self.earliest > self.now {
@@ -249,7 +240,8 @@ impl Segment {
         if self.unsettled {
             Some(self.now)
         } else {
-            (self.earliest != NEVER).then_some(self.earliest)
+            let devices = (self.earliest != NEVER).then_some(self.earliest);
+            [devices, self.wire.deadline(), self.schedule.deadline()].into_iter().flatten().min()
         }
     }
 
@@ -290,9 +282,10 @@ impl Segment {
         if let Some(pins) = &self.pins[position] {
             pins.drive_inputs(esc);
         }
+        let sii = esc.run_slow_sii();
         let store =
             self.eeprom_stores[position].as_mut().and_then(|store| store.run(esc, self.now));
-        let deadlines = [firmware, store, esc.deadline()];
+        let deadlines = [firmware, sii, store, esc.deadline()];
         self.deadlines[position] = deadlines.into_iter().flatten().fold(NEVER, Nanos::min);
         self.earliest = self.earliest.min(self.deadlines[position]);
     }

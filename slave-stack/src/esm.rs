@@ -7,7 +7,7 @@ use crate::mailbox::Mailbox;
 use crate::pdi::{Pdi, Registers};
 use crate::process_data::{self, Images};
 use crate::services::Services;
-use crate::{Application, Description};
+use crate::{Application, Description, Supervisor};
 
 /// The state, and what runs in it.
 #[derive(Debug)]
@@ -39,7 +39,12 @@ impl Esm {
         esm
     }
 
-    pub(crate) fn poll(&mut self, pdi: &mut impl Pdi, application: &mut impl Application) {
+    pub(crate) fn poll(
+        &mut self,
+        pdi: &mut impl Pdi,
+        application: &mut impl Application,
+        supervisor: &mut dyn Supervisor,
+    ) {
         let events = u32::from_le_bytes(pdi.read_array(register::AL_EVENT_REQUEST));
         let events = AlEvent::from_bits_retain(events);
         // The event, not the level: a master may enter Op before it sends any outputs. And outputs
@@ -52,7 +57,7 @@ impl Esm {
         }
         if events.contains(AlEvent::AL_CONTROL) {
             let control = Control(pdi.read_u16(register::AL_CONTROL));
-            self.handle_request(pdi, application, control);
+            self.handle_request(pdi, application, supervisor, control);
         }
         if events.contains(AlEvent::SM_ACTIVATE)
             && let Err((state, code)) = self.recheck_sync_managers(pdi)
@@ -80,6 +85,7 @@ impl Esm {
         &mut self,
         pdi: &mut impl Pdi,
         application: &mut impl Application,
+        supervisor: &mut dyn Supervisor,
         control: Control,
     ) {
         let requested = control.state();
@@ -95,7 +101,7 @@ impl Esm {
             return self.fail(pdi, application, state, code);
         } else if self.error.is_none()
             && requested != Some(self.state)
-            && let Err(code) = self.ascend(pdi, application, requested)
+            && let Err(code) = self.ascend(pdi, application, supervisor, requested)
         {
             let fall_to = match self.state {
                 State::Boot if code == StatusCode::INVALID_TRANSITION => State::Init,
@@ -110,6 +116,7 @@ impl Esm {
         &mut self,
         pdi: &mut impl Pdi,
         application: &mut impl Application,
+        supervisor: &mut dyn Supervisor,
         requested: Option<State>,
     ) -> Result<(), StatusCode> {
         let state = requested.ok_or(StatusCode::UNKNOWN_STATE)?;
@@ -131,6 +138,7 @@ impl Esm {
         if mailboxes.is_some_and(|layout| !Mailbox::is_set_up(pdi, layout)) {
             return Err(mailbox_refusal(state));
         }
+        supervisor.allow_state(state)?;
         application.allow_state(state)?;
         if let Some(layout) = mailboxes {
             self.services = Some(Services::new(Mailbox::start(pdi, layout)));

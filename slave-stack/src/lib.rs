@@ -20,6 +20,7 @@ mod process_data;
 mod services;
 pub mod sii;
 mod slave;
+mod supervisor;
 
 pub use application::Application;
 pub use description::{Description, Foe, ProcessData};
@@ -27,3 +28,4 @@ pub use foe::Files;
 pub use mailbox::MailboxCounters;
 pub use pdi::Pdi;
 pub use slave::{EmergencyError, Slave};
+pub use supervisor::Supervisor;

@@ -5,7 +5,7 @@ use ecat_wire::al::State;
 use ecat_wire::mailbox::{Error, HEADER_SIZE, Protocol};
 
 use crate::mailbox::{Buffers, Mailbox, MailboxCounters};
-use crate::{Application, Description, Foe, Pdi, coe, foe};
+use crate::{Application, Description, Foe, Pdi, Supervisor, coe, foe};
 
 /// The mailbox and the transfers in progress.
 #[derive(Debug)]
@@ -18,6 +18,7 @@ pub(crate) struct Services {
 /// What a server works on.
 pub(crate) struct Context<'a, A> {
     pub(crate) application: &'a mut A,
+    pub(crate) supervisor: &'a mut dyn Supervisor,
     pub(crate) description: &'a Description,
     pub(crate) state: State,
     /// Holds a value while its segments travel.
@@ -78,7 +79,7 @@ impl Services {
                 Ok(length.map(|length| (Protocol::COE, length)))
             });
         }
-        if !context.application.is_busy() {
+        if !context.application.is_busy() && !context.supervisor.holds_reply() {
             mailbox.post(pdi, buffers.next);
         }
     }

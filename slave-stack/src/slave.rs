@@ -4,7 +4,7 @@ use ecat_wire::coe::Emergency;
 use crate::esm::Esm;
 use crate::mailbox::{Buffers, MailboxCounters};
 use crate::services::Context;
-use crate::{Application, Description, Pdi};
+use crate::{Application, Description, Pdi, Supervisor};
 
 /// Why an emergency will not reach the master.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -39,8 +39,18 @@ impl<M: AsMut<[u8]>> Slave<M> {
 
     /// Does all that is due: state changes, outputs, the mailbox, then inputs.
     pub fn poll(&mut self, pdi: &mut impl Pdi, application: &mut impl Application) {
+        self.poll_with(pdi, application, &mut ());
+    }
+
+    /// As [`poll`](Self::poll), with a `supervisor` that may overrule the application.
+    pub fn poll_with(
+        &mut self,
+        pdi: &mut impl Pdi,
+        application: &mut impl Application,
+        supervisor: &mut dyn Supervisor,
+    ) {
         let esm = &mut self.esm;
-        esm.poll(pdi, application);
+        esm.poll(pdi, application, supervisor);
 
         let mailbox_size = esm.description.largest_mailbox();
         let (request, rest) = self.memory.as_mut().split_at_mut(mailbox_size);
@@ -52,8 +62,13 @@ impl<M: AsMut<[u8]>> Slave<M> {
             esm.images.apply_outputs(&esm.description, pdi, application, image);
         }
         if let Some(services) = &mut esm.services {
-            let mut context =
-                Context { application, description: &esm.description, state: esm.state, value };
+            let mut context = Context {
+                application,
+                supervisor,
+                description: &esm.description,
+                state: esm.state,
+                value,
+            };
             services.poll(pdi, &mut context, Buffers { request, next, last }, &mut self.counters);
         }
         if esm.has_process_data() {

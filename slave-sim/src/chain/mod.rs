@@ -1,6 +1,7 @@
 //! Slave controllers in a line or a tree, and a frame's way through them.
 
 mod cabling;
+mod corrupt;
 mod index;
 mod positions;
 mod route;
@@ -32,6 +33,9 @@ pub enum FrameFault {
     /// No device is plugged in, or the master has forced a port open that has no cable.
     #[error("no device returns the frame")]
     Lost,
+    /// An injected fault has spoilt its FCS, so the master's interface discards it.
+    #[error("the frame has a bad FCS")]
+    Corrupted,
 }
 
 /// The ESCs of a segment in the order in which a frame passes them.
@@ -170,12 +174,21 @@ impl Chain {
 
     /// Passes an Ethernet frame through the line at the time `now`, turning it into the reply.
     pub fn process_frame(&mut self, now: u64, bytes: &mut [u8]) -> Result<(), FrameFault> {
+        self.update_route();
+        self.process_up_to(now, bytes, self.len())
+    }
+
+    fn update_route(&mut self) {
         while let Some(position) = self.lent.pop() {
             self.index.update(position, &mut self.escs[position]);
         }
         if self.index.take_ports_changed() {
             self.route = Route::trace(&self.cabling, &mut self.escs);
         }
+    }
+
+    /// Only the devices at positions below `end` act on the frame.
+    fn process_up_to(&mut self, now: u64, bytes: &mut [u8], end: usize) -> Result<(), FrameFault> {
         let mut frame = Frame::new_checked(bytes).map_err(|error| self.reject(error))?;
         if self.route.passed.iter().any(|&position| self.escs[position].marks_frames()) {
             frame.set_returned();
@@ -184,7 +197,7 @@ impl Chain {
         let irq = self.index.irq(&self.route);
         for mut datagram in frame.datagrams_mut() {
             datagram.set_irq(datagram.irq() | irq);
-            self.process_datagram(now, &mut datagram);
+            self.process_datagram(now, &mut datagram, end);
         }
         while let Some(position) = self.visited.pop() {
             let esc = &mut self.escs[position];
@@ -215,7 +228,7 @@ impl Chain {
         FrameFault::Damaged(error)
     }
 
-    fn process_datagram(&mut self, now: u64, datagram: &mut Datagram<&mut [u8]>) {
+    fn process_datagram(&mut self, now: u64, datagram: &mut Datagram<&mut [u8]>, end: usize) {
         let (command, adp) = (datagram.command(), datagram.adp());
         let Some(addressing) = command.addressing() else {
             return;
@@ -242,7 +255,7 @@ impl Chain {
             if counts { adp.wrapping_add(place as u16) } else { adp }
         };
         while let Some(position) = self.targets.pop() {
-            if let Some(place) = self.route.place(position) {
+            if let Some(place) = self.route.place(position).filter(|_| position < end) {
                 let esc = &mut self.escs[position];
                 esc.advance_to(now);
                 esc.handle_datagram(datagram, adp_at(place), &mut self.scratch);

@@ -4,6 +4,7 @@ use ecat_wire::sii::Image;
 use host_io::PortError;
 
 use super::{Config, Connection, Model, station};
+use crate::control::Refusal;
 use crate::devices::{Coupler, El60xx, Flash, Rs02};
 use crate::line::{LineFull, Wiring};
 use crate::serve::{EndpointPeer, Server};
@@ -26,6 +27,14 @@ pub enum BuildError {
     /// The `state_dir` cannot be used.
     #[error(transparent)]
     State(#[from] StateError),
+    /// A device refuses a fault.
+    #[error("the [[fault]] at line {line}: {refusal}")]
+    Fault {
+        /// The line of its entry.
+        line: usize,
+        /// Why.
+        refusal: Refusal,
+    },
 }
 
 impl Config {
@@ -49,6 +58,14 @@ impl Config {
             }
             let kept = state.as_ref().map(|state| state.device(position, device.name_in_state()));
             segment.push(device.build(wirings, kept.transpose()?)?)?;
+        }
+        segment.seed(self.seed);
+        for fault in &self.faults {
+            let outcome = match fault.when {
+                Some(when) => segment.schedule(when, fault.verb.clone()),
+                None => segment.apply(fault.verb.clone()).map(drop),
+            };
+            outcome.map_err(|refusal| BuildError::Fault { line: fault.line, refusal })?;
         }
         Ok(segment)
     }

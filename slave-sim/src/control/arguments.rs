@@ -63,3 +63,33 @@ pub(super) fn scalar<'de, D: serde::Deserializer<'de>>(input: D) -> Result<Strin
 fn without_0x(text: &str) -> Option<&str> {
     text.strip_prefix("0x").or_else(|| text.strip_prefix("0X"))
 }
+
+/// A chance: a fraction such as `0.05`, or `5%`.
+pub(crate) fn parse_chance(text: &str) -> Result<f64, &'static str> {
+    let (number, whole) = text.trim().strip_suffix('%').map_or((text, 1.0), |it| (it, 100.0));
+    let chance = number.trim().parse::<f64>().map(|number| number / whole);
+    chance.ok().filter(|it| (0.0..=1.0).contains(it)).ok_or("give a chance from 0 to 1, or to 100%")
+}
+
+/// A time, which is text with a unit both on the command line and on the socket.
+pub(super) mod time {
+    use std::time::Duration;
+
+    use host_io::config::{format_duration, parse_duration};
+    use serde::{Deserialize, Deserializer, Serializer, de};
+
+    const FORM: &str = "give a time with its unit (us, ms or s), such as \"20ms\"";
+
+    pub fn parse(text: &str) -> Result<Duration, &'static str> {
+        parse_duration(text.trim()).ok_or(FORM)
+    }
+
+    pub fn serialize<S: Serializer>(time: &Duration, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&format_duration(*time))
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Duration, D::Error> {
+        let text = String::deserialize(from).map_err(|_| de::Error::custom(FORM))?;
+        parse(&text).map_err(de::Error::custom)
+    }
+}

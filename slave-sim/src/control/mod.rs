@@ -4,20 +4,28 @@
 //! [`Segment::apply`]. A new verb is a variant and an arm there.
 
 mod arguments;
+mod check;
 mod status;
 #[cfg(test)]
 mod tests;
 mod text;
 
+use std::num::NonZeroU32;
+use std::time::Duration;
+
+use coe_od::Abort;
+use ecat_wire::al::StatusCode;
 use ecat_wire::coe::Emergency;
 use serde::{Deserialize, Serialize};
 
 use crate::Segment;
+use crate::device::Firmware;
 use crate::devices::{Signal, SignalValue};
-use crate::faults::{LineFault, Ways};
+use crate::faults::{FirmwareFaults, LineFault, Pick, Target, Ways, nanos};
 use crate::line::StationAction;
 pub use arguments::EmergencyData;
-use arguments::number;
+pub(crate) use arguments::parse_chance;
+use arguments::{number, time};
 pub use status::{DeviceStatus, FrameLoss, Identity, MailboxStatus, Status};
 
 /// Something to ask of a segment.
@@ -28,15 +36,151 @@ pub enum Verb {
     /// Shows the frame counters and the state of each device
     // With braces, or serde would let unknown fields pass.
     Status {},
-    /// Loses every N-th frame from now on
+    /// Loses frames from now on
     DropFrames {
-        /// 1 loses every frame, and 0 ends the loss
-        #[arg(long, value_name = "N")]
-        every: u32,
-        /// Where the frames are lost
+        /// Strikes every N-th frame; 0 ends the fault
+        #[arg(long, value_name = "N", required_unless_present = "chance")]
+        every: Option<u32>,
+        /// Strikes each frame with this chance, such as 0.05 or 5%
+        #[arg(long, value_name = "P", value_parser = parse_chance, conflicts_with = "every")]
+        chance: Option<f64>,
+        /// Where it strikes
         #[arg(long, value_enum, default_value_t)]
         #[serde(default)]
         way: Ways,
+    },
+    /// Delays frames from now on. Outgoing frames keep their order
+    DelayFrames {
+        /// By how long, such as 5ms
+        #[arg(value_parser = time::parse)]
+        #[serde(with = "time")]
+        time: Duration,
+        /// Strikes every N-th frame; 0 ends the fault
+        #[arg(long, value_name = "N", required_unless_present = "chance")]
+        every: Option<u32>,
+        /// Strikes each frame with this chance, such as 0.05 or 5%
+        #[arg(long, value_name = "P", value_parser = parse_chance, conflicts_with = "every")]
+        chance: Option<f64>,
+        /// Where it strikes
+        #[arg(long, value_enum, default_value_t)]
+        #[serde(default)]
+        way: Ways,
+    },
+    /// Doubles frames from now on
+    RepeatFrames {
+        /// Strikes every N-th frame; 0 ends the fault
+        #[arg(long, value_name = "N", required_unless_present = "chance")]
+        every: Option<u32>,
+        /// Strikes each frame with this chance, such as 0.05 or 5%
+        #[arg(long, value_name = "P", value_parser = parse_chance, conflicts_with = "every")]
+        chance: Option<f64>,
+        /// Where it strikes
+        #[arg(long, value_enum, default_value_t)]
+        #[serde(default)]
+        way: Ways,
+    },
+    /// Gives frames a bad FCS from now on
+    CorruptFrames {
+        /// Strikes every N-th frame; 0 ends the fault
+        #[arg(long, value_name = "N", required_unless_present = "chance")]
+        every: Option<u32>,
+        /// Strikes each frame with this chance, such as 0.05 or 5%
+        #[arg(long, value_name = "P", value_parser = parse_chance, conflicts_with = "every")]
+        chance: Option<f64>,
+        /// Where it strikes
+        #[arg(long, value_enum, default_value_t)]
+        #[serde(default)]
+        way: Ways,
+        /// It happens on the cable in front of this device
+        #[arg(long, default_value_t)]
+        #[serde(default)]
+        position: usize,
+    },
+    /// Restarts the random numbers behind --chance
+    Seed {
+        /// The same seed picks the same frames
+        #[arg(value_parser = number::<u64>)]
+        seed: u64,
+    },
+    /// Has a device refuse the step up to a state
+    RefuseState {
+        /// The device's place on the wire, from 0
+        position: usize,
+        /// The state that it does not enter
+        #[arg(value_enum)]
+        state: Target,
+        /// The AL status code, such as 0x001D
+        #[arg(value_parser = number::<u16>)]
+        code: u16,
+        /// Ends the fault after it has struck so often
+        #[arg(long, value_name = "N")]
+        times: Option<NonZeroU32>,
+    },
+    /// Has a device fall from Op to Safe-Op with an error
+    FallOutOfOp {
+        /// The device's place on the wire, from 0
+        position: usize,
+        /// The AL status code, such as 0x001A
+        #[arg(value_parser = number::<u16>)]
+        code: u16,
+    },
+    /// Has a device abort SDO transfers
+    AbortSdo {
+        /// The device's place on the wire, from 0
+        position: usize,
+        /// The abort code, such as 0x08000020
+        #[arg(value_parser = number::<u32>)]
+        code: u32,
+        /// Only transfers of this object, such as 0x8000
+        #[arg(long, value_parser = number::<u16>)]
+        index: Option<u16>,
+        /// Only transfers that begin at this subindex
+        #[arg(long, value_parser = number::<u8>)]
+        subindex: Option<u8>,
+        /// Ends the fault after it has struck so often
+        #[arg(long, value_name = "N")]
+        times: Option<NonZeroU32>,
+    },
+    /// Has a device answer SDO requests late
+    DelaySdo {
+        /// The device's place on the wire, from 0
+        position: usize,
+        /// By how long, such as 800ms
+        #[arg(value_parser = time::parse)]
+        #[serde(with = "time")]
+        time: Duration,
+        /// Only transfers of this object, such as 0x8000
+        #[arg(long, value_parser = number::<u16>)]
+        index: Option<u16>,
+        /// Only transfers that begin at this subindex
+        #[arg(long, value_parser = number::<u8>)]
+        subindex: Option<u8>,
+        /// Ends the fault after it has struck so often
+        #[arg(long, value_name = "N")]
+        times: Option<NonZeroU32>,
+    },
+    /// Has a device's firmware look at its chip only now and then
+    SlowFirmware {
+        /// The device's place on the wire, from 0
+        position: usize,
+        /// What a pass of its main loop takes, such as 10ms; 0ms ends the fault
+        #[arg(value_parser = time::parse)]
+        #[serde(with = "time")]
+        time: Duration,
+    },
+    /// Has a device's EEPROM stay busy after each command
+    SlowSii {
+        /// The device's place on the wire, from 0
+        position: usize,
+        /// For how long, such as 5ms; 0ms ends the fault
+        #[arg(value_parser = time::parse)]
+        #[serde(with = "time")]
+        time: Duration,
+    },
+    /// Ends the faults that stand. Pulled cables stay out
+    ClearFaults {
+        /// Only those of this device
+        position: Option<usize>,
     },
     /// Pulls the cable in front of a device. It and those behind it keep running
     Unplug {
@@ -160,6 +304,9 @@ pub enum Refusal {
         /// The number of devices.
         devices: usize,
     },
+    /// Its arguments are out of range, or do not go together.
+    #[error("{0}")]
+    Invalid(String),
     /// The device cannot do it, or not now.
     #[error("the device at position {position} cannot do that: {reason}")]
     Unable {
@@ -173,9 +320,46 @@ pub enum Refusal {
 impl Segment {
     /// Carries out `verb`.
     pub fn apply(&mut self, verb: Verb) -> Result<Reply, Refusal> {
+        verb.check(self.len())?;
+        let pick = |every: Option<u32>, chance, way| Pick::new(every.unwrap_or(0), chance, way);
         match verb {
             Verb::Status {} => return Ok(Reply::Status(self.status())),
-            Verb::DropFrames { every, way } => self.drop_frames(every, way),
+            Verb::DropFrames { every, chance, way } => {
+                self.frame_rules().drop = pick(every, chance, way)
+            }
+            Verb::DelayFrames { time, every, chance, way } => {
+                self.frame_rules().delay = (pick(every, chance, way), nanos(time))
+            }
+            Verb::RepeatFrames { every, chance, way } => {
+                self.frame_rules().repeat = pick(every, chance, way)
+            }
+            Verb::CorruptFrames { every, chance, way, position } => {
+                self.frame_rules().corrupt = (pick(every, chance, way), position)
+            }
+            Verb::Seed { seed } => self.seed(seed),
+            Verb::RefuseState { position, state, code, times } => self.disturb(position, |it| {
+                if state == Target::Bootstrap && it.description().boot_mailboxes.is_none() {
+                    return Err("it has no Bootstrap state".into());
+                }
+                it.faults().refusals.set(state.into(), StatusCode(code), times)
+            })?,
+            Verb::FallOutOfOp { position, code } => self.fall_out_of_op(position, code)?,
+            Verb::AbortSdo { position, code, index, subindex, times } => {
+                self.disturb(position, |it| {
+                    sdo_faults(it)?.aborts.set((index, subindex), Abort(code), times)
+                })?;
+            }
+            Verb::DelaySdo { position, time, index, subindex, times } => {
+                self.disturb(position, |it| {
+                    sdo_faults(it)?.delays.set((index, subindex), nanos(time), times)
+                })?;
+            }
+            Verb::SlowFirmware { position, time } => self.disturb(position, |it| {
+                it.faults().slow_down(nanos(time));
+                Ok(())
+            })?,
+            Verb::SlowSii { position, time } => self.slow_sii(position, time)?,
+            Verb::ClearFaults { position } => self.clear_faults(position)?,
             Verb::Unplug { position } => self.set_cable(position, false)?,
             Verb::Plug { position } => self.set_cable(position, true)?,
             Verb::PowerCycle { position } => self.power_cycle(position)?,
@@ -201,4 +385,9 @@ impl Segment {
         }
         Ok(Reply::Done)
     }
+}
+
+fn sdo_faults(firmware: &mut dyn Firmware) -> Result<&mut FirmwareFaults, String> {
+    firmware.description().mailboxes.ok_or("it has no mailbox")?;
+    Ok(firmware.faults())
 }

@@ -20,12 +20,15 @@ pub struct Status {
     pub devices: Vec<DeviceStatus>,
 }
 
-/// The arguments of the last [`Segment::drop_frames`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+/// The arguments of the last `drop-frames`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct FrameLoss {
-    /// One frame in this many is lost.
+    /// One frame in this many is lost; 0 if they are lost by chance.
     pub every: u32,
+    /// The chance that a frame is lost.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub chance: Option<f64>,
     /// Where it is lost.
     pub way: Ways,
 }
@@ -99,8 +102,11 @@ impl Segment {
         let loss = self.frame_loss();
         Status {
             counters: self.counters(),
-            drop_frames: (loss.every != 0)
-                .then_some(FrameLoss { every: loss.every, way: loss.ways }),
+            drop_frames: (loss.every != 0 || loss.chance.is_some()).then_some(FrameLoss {
+                every: loss.every,
+                chance: loss.chance,
+                way: loss.ways,
+            }),
             devices: Vec::new(),
         }
     }

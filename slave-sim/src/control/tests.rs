@@ -28,6 +28,10 @@ fn a_command_line_and_a_request_mean_the_same_defaults_included() {
             "drop-frames --every 1 --way out",
             json!({"verb": "drop-frames", "every": 1, "way": "out"}),
         ),
+        (
+            "delay-frames 1.5ms --chance 25%",
+            json!({"verb": "delay-frames", "time": "1500us", "chance": 0.25}),
+        ),
         ("unplug 1", json!({"verb": "unplug", "position": 1})),
         ("plug 1", json!({"verb": "plug", "position": 1})),
         ("power-cycle 0", json!({"verb": "power-cycle", "position": 0})),
@@ -60,7 +64,10 @@ fn a_mistake_in_a_verb_is_named() {
     for (outcome, words) in [
         (sent(json!({"verb": "stat"})), "expected one of `status`"),
         (sent(json!({"verb": "status", "all": true})), "unknown field `all`"),
-        (sent(json!({"verb": "drop-frames"})), "missing field `every`"),
+        (sent(json!({"verb": "unplug"})), "missing field `position`"),
+        (sent(json!({"verb": "slow-sii", "position": 0, "time": 5})), "with its unit"),
+        (typed("drop-frames --chance 5"), "from 0 to 1"),
+        (typed("drop-frames"), "--every"),
         (sent(json!({"verb": "drop-frames", "every": 2, "ways": "out"})), "unknown field `ways`"),
         (sent(json!({"verb": "emergency", "position": 0, "code": 65536})), "65536"),
         (typed("emergency 0 0x10000"), "16 bits"),

@@ -9,16 +9,25 @@ use crate::status::{Channel, Pattern, Station};
 
 impl Display for Status {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let Counters { frames, malformed, foreign, dropped_out, dropped_back } = self.counters;
+        let Counters { frames, malformed, foreign, dropped_out, dropped_back, .. } = self.counters;
         writeln!(f, "frames: {frames} processed, {malformed} malformed, {foreign} foreign")?;
         write!(f, "dropped: {dropped_out} out, {dropped_back} back")?;
-        if let Some(FrameLoss { every, way }) = self.drop_frames {
+        if let Some(FrameLoss { every, chance, way }) = self.drop_frames {
             let way = match way {
                 Ways::Out => "on the way out",
                 Ways::Back => "on the way back",
                 Ways::Both => "out and back by turns",
             };
-            write!(f, " (dropping 1 in {every}, {way})")?;
+            match chance {
+                Some(chance) => write!(f, " (dropping with chance {chance}, {way})")?,
+                None => write!(f, " (dropping 1 in {every}, {way})")?,
+            }
+        }
+        let Counters { delayed, repeated, corrupted, overflowed, faults_refused, .. } =
+            self.counters;
+        if [delayed, repeated, corrupted, overflowed, faults_refused] != [0; 5] {
+            write!(f, "\nfaults: {delayed} delayed, {repeated} repeated, {corrupted} corrupted")?;
+            write!(f, ", {overflowed} overflowed, {faults_refused} refused")?;
         }
         self.devices.iter().try_for_each(|device| write!(f, "\n{device}"))
     }

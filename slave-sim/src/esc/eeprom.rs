@@ -58,6 +58,33 @@ impl Esc {
 
     pub(super) fn run_sii_command(&mut self, side: Side) {
         let control = SiiControl::from_bits_retain(self.peek(SII_CONTROL));
+        if self.sii_time == 0 || !control.intersects(COMMAND) {
+            return self.finish_sii_command(side, control);
+        }
+        self.set_sii_bits(SiiControl::COMMAND_ERROR | SiiControl::WRITE_ERROR, false);
+        self.set_sii_bits(SiiControl::BUSY, true);
+        self.slow_sii_command = Some((self.now.saturating_add(self.sii_time), side, control));
+        self.needs_attention = true;
+    }
+
+    /// From now on, each command stays busy for `time`, and has its effect only then.
+    pub(crate) fn slow_sii(&mut self, time: u64) {
+        self.sii_time = time;
+    }
+
+    /// Ends a slow command whose time is up, or returns when it will be.
+    pub(crate) fn run_slow_sii(&mut self) -> Option<u64> {
+        let (end, side, control) = self.slow_sii_command?;
+        if end > self.now {
+            return Some(end);
+        }
+        self.slow_sii_command = None;
+        self.set_sii_bits(SiiControl::BUSY, false);
+        self.finish_sii_command(side, control);
+        None
+    }
+
+    fn finish_sii_command(&mut self, side: Side, control: SiiControl) {
         self.set_sii_bits(COMMAND | SiiControl::COMMAND_ERROR | SiiControl::WRITE_ERROR, false);
         let may_write = side == Side::Pdi || control.contains(SiiControl::WRITE_ENABLE);
         let word = u32::from_le_bytes(*self.bytes(SII_ADDRESS));
@@ -104,7 +131,7 @@ impl Esc {
 
     /// Ends the held write, if there is one. A failure shows as the EEPROM's missing acknowledge.
     pub(crate) fn finish_sii_write(&mut self, succeeded: bool) {
-        if self.sii_is_busy() {
+        if self.sii_is_busy() && self.slow_sii_command.is_none() {
             self.set_sii_bits(SiiControl::BUSY | SiiControl::WRITE, false);
             self.set_sii_bits(SiiControl::COMMAND_ERROR, !succeeded);
         }

@@ -7,7 +7,7 @@
 //! It differs from a chip in these ways:
 //! - Write protection and the reset register are absent, and the latch inputs see no edge.
 //! - SII commands finish at the end of their frame. Only a write that goes to a `state_dir` shows
-//!   busy, until it is on the disk.
+//!   busy, until it is on the disk, unless the `slow-sii` fault is in force.
 //! - The PDI watchdog never expires, because simulated firmware sleeps while it has no work.
 //! - A SyncManager hands a buffer over at its last byte, and not at the end of that frame.
 
@@ -51,6 +51,9 @@ pub struct Esc {
     /// Whether a write to the EEPROM stays busy until [`Self::finish_sii_write`].
     holds_sii_writes: bool,
     sii_written: bool,
+    /// How long an SII command stays busy, and the one that does: its end, its side and its bits.
+    sii_time: u64,
+    slow_sii_command: Option<(u64, Side, register::SiiControl)>,
     /// The register bytes that the passing frame has written, one entry an address.
     shadow: Vec<(u16, u8)>,
     buffers: [sync_manager::Buffers; Chip::MAX_UNITS as usize],
@@ -81,6 +84,8 @@ impl Esc {
             sii,
             holds_sii_writes: false,
             sii_written: false,
+            sii_time: 0,
+            slow_sii_command: None,
             shadow: Vec::with_capacity(registers::shadow_size(&chip)),
             buffers: Default::default(),
             unseen_activations: 0,
@@ -105,6 +110,7 @@ impl Esc {
             now: self.now,
             holds_sii_writes: self.holds_sii_writes,
             sii_written: self.sii_written,
+            sii_time: self.sii_time,
             ..Self::new(self.chip, mem::take(&mut self.sii))
         };
         self.update_dl_status();

@@ -54,6 +54,20 @@ impl Esc {
         }
     }
 
+    /// Counts a frame that comes in at `port` with a bad FCS. The first chip to see it marks it,
+    /// and to the others it is a forwarded error. Only from port 0 does it reach the processing unit.
+    pub(crate) fn count_bad_fcs(&mut self, port: u8, is_first: bool) {
+        let port = u16::from(port);
+        self.count(if is_first {
+            RX_ERROR_COUNTERS + 2 * port
+        } else {
+            FORWARDED_ERROR_COUNTERS + port
+        });
+        if port == 0 {
+            self.count(PROCESSING_ERROR_COUNTER);
+        }
+    }
+
     pub(super) fn dl_control(&self) -> DlControl {
         DlControl::from_bits_retain(u32::from_le_bytes(*self.bytes(DL_CONTROL)))
     }

@@ -44,6 +44,8 @@ const SHORTEST_FRAME: usize = 60;
 /// Preamble, checksum and the gap between frames.
 const WIRE_OVERHEAD: usize = 24;
 const NANOS_PER_BYTE: Nanos = 80;
+/// The first datagram's command and index, by which a late reply is known.
+const TAG: std::ops::Range<usize> = 16..18;
 const POLL_INTERVAL: Nanos = 1_000_000;
 const PATIENCE: Nanos = 5_000_000_000;
 
@@ -99,18 +101,43 @@ impl ScriptedMaster {
 
     /// Lets time pass with no frames.
     pub fn wait(&mut self, time: Nanos) {
-        self.segment.advance_to(self.now().saturating_add(time));
+        self.wait_for(self.now().saturating_add(time), None);
     }
 
-    /// Sends any bytes as an Ethernet frame, and leaves the reply in their place.
+    /// Lets time pass until `end`, or until a late reply to `frame` comes. Other late replies are
+    /// only shown to the tap.
+    fn wait_for(&mut self, end: Nanos, frame: Option<&[u8]>) -> Option<Vec<u8>> {
+        while let Some(due) = self.segment.wire_deadline().filter(|&due| due <= end) {
+            self.segment.advance_to(due);
+            while let Some(reply) = self.segment.take_late_reply() {
+                self.show(Way::Back, &reply);
+                if frame.is_some_and(|it| it.len() == reply.len() && it.get(TAG) == reply.get(TAG))
+                {
+                    return Some(reply);
+                }
+            }
+        }
+        if frame.is_none() {
+            self.segment.advance_to(end);
+        }
+        None
+    }
+
+    /// Sends any bytes as an Ethernet frame, and leaves the reply in their place. It waits up to
+    /// five seconds for one that is delayed.
     pub fn exchange(&mut self, frame: &mut [u8]) -> Result<(), Error> {
         self.show(Way::Out, frame);
-        let came_back = self.segment.process_frame(frame);
-        self.wait((frame.len().max(SHORTEST_FRAME) + WIRE_OVERHEAD) as Nanos * NANOS_PER_BYTE);
-        if !came_back {
-            return Err(Error::FrameLost);
+        let passage = (frame.len().max(SHORTEST_FRAME) + WIRE_OVERHEAD) as Nanos * NANOS_PER_BYTE;
+        let arrival = self.now().saturating_add(passage);
+        if self.segment.process_frame(frame) {
+            self.segment.advance_to(arrival);
+            self.show(Way::Back, frame);
+            self.wait(0);
+            return Ok(());
         }
-        self.show(Way::Back, frame);
+        let reply = self.wait_for(arrival.saturating_add(PATIENCE), Some(frame));
+        self.wait(passage);
+        frame.copy_from_slice(&reply.ok_or(Error::FrameLost)?);
         Ok(())
     }
 

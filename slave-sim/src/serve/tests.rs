@@ -147,3 +147,20 @@ async fn the_control_socket_gives_every_device_of_a_long_segment() {
     server.stop().unwrap();
     assert_eq!(status().await.unwrap_err().to_string(), "the simulator has stopped");
 }
+
+#[tokio::test]
+async fn a_files_faults_strike_in_real_time_and_late_replies_leave_unprompted() {
+    let text = "[[device]]\nmodel = 'rs02'\ncount = 2\n\
+        [[fault]]\nverb = 'delay-frames'\ntime = '3ms'\nevery = 1\n\
+        [[fault]]\nverb = 'Unplug'\nposition = 1\nafter_frames = 2\n";
+    let file = host_io::config::File::from_text("segment.toml", text);
+    let (master, link) = Link::pair().unwrap();
+    let server = Server::new(link);
+    let segment = crate::config::Config::from_file(&file).unwrap().build(&server).await.unwrap();
+    let _server = server.spawn(segment).unwrap();
+    for devices in [2, 2, 1] {
+        let start = Instant::now();
+        assert_eq!(count_devices(&master), devices);
+        assert!(start.elapsed() >= Duration::from_millis(3));
+    }
+}

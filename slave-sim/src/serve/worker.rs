@@ -86,6 +86,22 @@ impl Worker {
 
     fn advance(&mut self) {
         self.segment.advance_to(self.now());
+        self.send_late_replies();
+    }
+
+    fn send_late_replies(&mut self) {
+        while let Some(reply) = self.segment.take_late_reply() {
+            if let Err(error) = self.send(&reply) {
+                self.survive(&error);
+            }
+        }
+    }
+
+    fn send(&mut self, reply: &[u8]) -> Result<(), LinkError> {
+        self.link.send(reply)?;
+        self.counters.returned += 1;
+        self.record(reply);
+        Ok(())
     }
 
     fn serve_frame(&mut self, buffer: &mut [u8]) -> Result<(), LinkError> {
@@ -102,10 +118,11 @@ impl Worker {
             Some(due) if now.saturating_sub(due) > TICK => self.segment.advance_to(now),
             _ => self.segment.set_clock(now),
         }
+        // Replies to earlier frames go first.
+        self.segment.release_frames();
+        self.send_late_replies();
         if self.segment.process_frame(frame) {
-            self.link.send(frame)?;
-            self.counters.returned += 1;
-            self.record(frame);
+            self.send(frame)?;
         }
         Ok(())
     }
@@ -123,6 +140,8 @@ impl Worker {
         }
         let deadline = self.segment.next_deadline().and_then(|deadline| {
             let at = deadline.max(self.segment.now().saturating_add(TICK));
+            // A delayed frame does not wait for the tick.
+            let at = self.segment.wire_deadline().map_or(at, |due| due.min(at));
             self.origin.0.checked_add(Duration::from_nanos(at - self.origin.1))
         });
         self.link.wait(deadline).map(drop)

@@ -3,6 +3,7 @@
 mod addressing;
 mod complete_access;
 mod control;
+mod device_faults;
 mod dictionary;
 mod el60xx;
 mod emergencies;
@@ -11,6 +12,7 @@ mod esi;
 mod faults;
 mod figures;
 mod files;
+mod frame_faults;
 mod handshake;
 mod information;
 mod mailbox;

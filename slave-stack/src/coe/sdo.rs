@@ -67,6 +67,7 @@ impl Server {
         address: Address,
         room: usize,
     ) -> Result<Response<'c>, Abort> {
+        context.supervisor.allow_sdo(address.index, address.subindex)?;
         let size = read(context, address)?;
         let data = Data::start(&context.value[..size], room);
         if let Data::Normal { first, .. } = data
@@ -92,6 +93,7 @@ impl Server {
         address: Address,
         data: Data<'_>,
     ) -> Result<Response<'static>, Abort> {
+        context.supervisor.allow_sdo(address.index, address.subindex)?;
         let phase = context.phase();
         let limit = writable_size(context, address)?;
         let (size, first) = match &data {

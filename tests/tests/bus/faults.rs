@@ -138,3 +138,29 @@ async fn sending_resumes_where_it_stopped_after_a_pulled_cable() {
     assert!(hear(&far, 4000).await == random(8, 4000));
     until(|| bus.stats().lost_frames == 20).await;
 }
+
+#[tokio::test]
+async fn streams_stay_exact_under_the_simulators_delays_repeats_and_corruption() {
+    use slave_sim::control::Verb;
+    use slave_sim::faults::Ways;
+
+    let (mut rig, far) = Rig::with_far_end(STEPPED);
+    let (time, every, chance) = (std::time::Duration::from_micros(700), None, Some(0.08));
+    let way = Ways::Both;
+    for verb in [
+        Verb::DelayFrames { time, every, chance, way },
+        Verb::RepeatFrames { every, chance, way },
+        Verb::CorruptFrames { every, chance, way, position: 0 },
+    ] {
+        rig.segment(|segment| segment.apply(verb)).unwrap();
+    }
+    rig.cable(|segment, frame| {
+        let mut replies: Vec<_> = std::iter::from_fn(|| segment.take_late_reply()).collect();
+        replies.extend(pass(segment, frame));
+        replies
+    });
+    let (_bus, mut channel) = rig.start(request(0, 1, FAST)).await;
+    exchange(&mut channel, &far, 9, 6000).await;
+    let counters = rig.segment(|segment| segment.counters());
+    assert!(counters.delayed.min(counters.repeated).min(counters.corrupted) > 50, "{counters:?}");
+}
