@@ -3,6 +3,7 @@
 mod build;
 mod built_in;
 mod can;
+mod esi;
 mod fault;
 mod generic;
 mod station;
@@ -24,8 +25,10 @@ pub use fault::Fault;
 pub use station::Station;
 
 const KEYS: &[&str] = &["state_dir", "seed", "device", "fault"];
-const DEVICE_KEYS: &[&str] =
-    &["model", "alias", "count", "ch1", "ch2", "harsh", "revision", "eeprom", "ports", "chip"];
+const DEVICE_KEYS: &[&str] = &[
+    "model", "alias", "count", "ch1", "ch2", "harsh", "revision", "eeprom", "esi", "modules",
+    "ports", "chip",
+];
 const CHANNEL_KEYS: [&str; 2] = ["ch1", "ch2"];
 
 const MAX_DEVICES: usize = 1024;
@@ -125,9 +128,10 @@ impl Config {
         }
 
         let mut endpoints = Endpoints::default();
+        let mut files = esi::Files::default();
         let mut devices: Vec<Device> = Vec::new();
         for table in &tables {
-            let device = Device::read(table, &mut endpoints)?;
+            let device = Device::read(table, &mut files, &mut endpoints)?;
             let count = device.count(table)?;
             if devices.len() + count > MAX_DEVICES {
                 return Err(table.error(format!("too many devices; the limit is {MAX_DEVICES}")));
@@ -147,9 +151,13 @@ impl Config {
 }
 
 impl Device {
-    fn read<'t>(table: &'t Table<'_>, endpoints: &mut Endpoints<'t>) -> Result<Self, Error> {
+    fn read<'t>(
+        table: &'t Table<'_>,
+        files: &mut esi::Files,
+        endpoints: &mut Endpoints<'t>,
+    ) -> Result<Self, Error> {
         let models = Model::ALL.map(|model| (model.name(), model));
-        let generic = generic::read(table)?;
+        let generic = generic::read(table, files)?;
         let model = match generic {
             Some(_) => Model::Generic,
             None => table.require("model")?.choice(&models)?,
@@ -194,12 +202,15 @@ impl Device {
             return Err(table.require("harsh")?.error(message));
         }
 
-        let revision = table.optional("revision", |value| match model {
-            Model::El6001 | Model::El6021 => value.integer_among(&[0, El60xx::REVISION]),
+        let revision_0 = table.optional("revision", |value| match model {
+            Model::Generic if table.get("esi").is_some() => Ok(false),
+            Model::El6001 | Model::El6021 => {
+                value.integer_among(&[0, El60xx::REVISION]).map(|revision| revision == 0)
+            }
             _ => Err(value.error("only the el6001 and el6021 have a choice; remove this line")),
         })?;
 
-        let revision_0 = revision == Some(0);
+        let revision_0 = revision_0.unwrap_or(false);
         Ok(Self { model, alias: alias.unwrap_or(0), channels, harsh, revision_0, generic })
     }
 

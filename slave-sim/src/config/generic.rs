@@ -7,6 +7,7 @@ use ecat_wire::register::Features;
 use ecat_wire::sii::Image;
 use host_io::config::{Error, Table, Value};
 
+use super::esi;
 use crate::devices::Generic;
 use crate::esc::{Chip, Dc};
 
@@ -34,8 +35,8 @@ const DC: [(&str, Dc); 4] = [
 const SMALLEST_EEPROM: usize = 128;
 
 /// `None` if the entry is for a built-in model.
-pub(super) fn read(table: &Table<'_>) -> Result<Option<Generic>, Error> {
-    let Some(mut generic) = source(table)? else {
+pub(super) fn read(table: &Table<'_>, files: &mut esi::Files) -> Result<Option<Generic>, Error> {
+    let Some(mut generic) = source(table, files)? else {
         return match OWN_KEYS.iter().find_map(|key| table.get(key)) {
             Some(value) => Err(value.error("a built-in model has its own chip; remove this line")),
             None => Ok(None),
@@ -58,7 +59,10 @@ pub(super) fn read(table: &Table<'_>) -> Result<Option<Generic>, Error> {
     Ok(Some(generic))
 }
 
-fn source(table: &Table<'_>) -> Result<Option<Generic>, Error> {
+fn source(table: &Table<'_>, files: &mut esi::Files) -> Result<Option<Generic>, Error> {
+    if let Some(generic) = files.device(table)? {
+        return Ok(Some(generic));
+    }
     let Some(value) = table.get("eeprom") else {
         return Ok(None);
     };

@@ -13,6 +13,7 @@ mod nk1_master;
 mod nk1_slave;
 mod operating;
 mod ports;
+mod real_esi;
 mod recovery;
 mod rp2;
 mod serial;

@@ -1,0 +1,215 @@
+//! Makes devices from a vendor's ESI file. `docs/any-device.md` says what is taken from it.
+
+mod dictionary;
+mod image;
+mod pdo;
+mod slots;
+mod source;
+#[cfg(test)]
+mod tests;
+mod types;
+mod xml;
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::path::Path;
+use std::sync::OnceLock;
+
+use ecat_wire::sii::Identity;
+use host_io::config::{fold, parse_integer};
+
+use crate::devices::Generic;
+use pdo::Pdo;
+use slots::Shift;
+pub use source::Error;
+use source::Source;
+use xml::Node;
+
+/// How many names a message offers.
+const MAX_LISTED: usize = 8;
+
+/// An ESI file, checked and indexed. A device is read in full only when it is asked for.
+///
+/// ```no_run
+/// use slave_sim::{Segment, esi};
+///
+/// let file = esi::File::open("Beckhoff EL2xxx.xml")?;
+/// let mut segment = Segment::new();
+/// segment.push(file.model("EL2004").revision(0x0010_0000).build()?)?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct File {
+    outline: Node,
+    vendor: u32,
+    /// The outlines of the files of modules that it names, read when a module is first needed.
+    references: OnceLock<Result<Vec<Node>, Error>>,
+}
+
+/// Which device of a [`File`] to build.
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct Choice<'a> {
+    file: &'a File,
+    model: &'a str,
+    revision: Option<u32>,
+    modules: Option<&'a [&'a str]>,
+}
+
+impl File {
+    /// Reads a file of up to 256 MiB, in any encoding.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::new(Source::read(path.as_ref())?)
+    }
+
+    /// Chooses a device by the text of its `Type`, or by its product code, as in `0x07D43052`.
+    pub fn model<'a>(&'a self, model: &'a str) -> Choice<'a> {
+        Choice { file: self, model, revision: None, modules: None }
+    }
+
+    fn new(source: Source) -> Result<Self, Error> {
+        let outline = outline(source)?;
+        if outline.name != "EtherCATInfo" {
+            return Err(outline.error(format!(
+                "this is not an ESI file of devices: it starts with <{:.40}>, not <EtherCATInfo>",
+                outline.name
+            )));
+        }
+        let vendor = outline.require("Vendor")?.required("Id")?;
+        Ok(Self { outline, vendor, references: OnceLock::new() })
+    }
+
+    fn error(&self, message: impl fmt::Display) -> Error {
+        Error::new(&self.outline.source.path, message)
+    }
+
+    fn devices(&self) -> impl Iterator<Item = &Node> {
+        self.outline.list("Descriptions/Devices", "Device")
+    }
+
+    fn modules(&self) -> Result<impl Iterator<Item = &Node>, Error> {
+        let references = self.references.get_or_init(|| {
+            let names: BTreeSet<_> = self.outline.all("InfoReference").map(|n| &n.text).collect();
+            let read = |name: &String| outline(Source::read(&self.outline.source.neighbour(name))?);
+            names.into_iter().map(read).collect()
+        });
+        let files = [&self.outline].into_iter().chain(references.as_ref().map_err(Error::clone)?);
+        Ok(files.flat_map(|file| {
+            file.list("Descriptions/Modules", "Module").chain(file.list("Modules", "Module"))
+        }))
+    }
+}
+
+impl fmt::Debug for File {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("File").field("path", &self.outline.source.path).finish_non_exhaustive()
+    }
+}
+
+impl<'a> Choice<'a> {
+    /// Chooses a revision. The default is the highest.
+    pub fn revision(self, revision: u32) -> Self {
+        Self { revision: Some(revision), ..self }
+    }
+
+    /// Fills the slots in order with these modules, each given by the text of its `Type` or by its
+    /// ident. The default is each slot's default module.
+    pub fn modules(self, modules: &'a [&'a str]) -> Self {
+        Self { modules: Some(modules), ..self }
+    }
+
+    /// Makes the device.
+    pub fn build(self) -> Result<Generic, Error> {
+        let (identity, device) = self.find()?;
+        let device = device.whole()?;
+        let modules = slots::plug(self.file, &device, self.modules)?;
+
+        let mut pdos = Pdo::read_all(&device, Shift::default())?;
+        slots::add_pdos(&device, &modules, &mut pdos)?;
+        let image = image::build(&device, identity, &pdos, !modules.is_empty())?;
+
+        let mut dictionary = dictionary::Builder::default();
+        dictionary.add(&device, Shift::default())?;
+        for plugged in &modules {
+            dictionary.add(&plugged.module, plugged.shift)?;
+        }
+        dictionary.list_modules(&modules);
+        Ok(Generic::from_eeprom(image).objects(dictionary.objects))
+    }
+
+    fn find(self) -> Result<(Identity, &'a Node), Error> {
+        let Self { file, model, revision, .. } = self;
+        let product = |device: &Node| device.require("Type")?.number::<u32>("@ProductCode");
+        let mut named: Vec<_> = file.devices().filter(|d| d.string("Type") == model).collect();
+        if named.is_empty() {
+            named.extend(file.devices().filter(|device| is_called(device, model)));
+        }
+        if let Some(code) = code(model).filter(|_| named.is_empty()) {
+            named.extend(file.devices().filter(|device| product(device) == Ok(Some(code))));
+        }
+        let mut found = Vec::new();
+        for device in named {
+            let identity = Identity {
+                vendor: file.vendor,
+                product: product(device)?.unwrap_or(0),
+                revision: device.require("Type")?.number("@RevisionNo")?.unwrap_or(0),
+                serial: device.require("Type")?.number("@SerialNo")?.unwrap_or(0),
+            };
+            found.push((identity, device));
+        }
+        let Some(newest) = found.iter().map(|(identity, _)| identity.revision).max() else {
+            let near = near(model, file.devices().map(|device| device.string("Type")));
+            return Err(file.error(format!("there is no model `{model}`; {near}")));
+        };
+
+        let wanted = revision.unwrap_or(newest);
+        let chosen: Vec<_> = found.iter().filter(|it| it.0.revision == wanted).collect();
+        let products: BTreeSet<_> = chosen.iter().map(|it| it.0.product).collect();
+        match products.len() {
+            1 => Ok(*chosen[0]),
+            0 => {
+                let all = codes(found.iter().map(|it| it.0.revision).collect());
+                Err(file.error(format!("`{model}` has no revision {wanted:#010X}; it has {all}")))
+            }
+            _ => Err(file.error(format!(
+                "several products are `{model}`; give one of {} as the model",
+                codes(products)
+            ))),
+        }
+    }
+}
+
+/// What tells a file's devices and modules apart, without their content.
+fn outline(source: Source) -> Result<Node, Error> {
+    Node::parse(source, |depth, name| {
+        depth <= 2 || depth <= 4 && matches!(name, "Device" | "Module" | "Type")
+    })
+}
+
+/// Whether a device or a module has this `Type`, however it is typed.
+fn is_called(node: &Node, name: &str) -> bool {
+    fold(node.string("Type")) == fold(name)
+}
+
+/// A product code, a revision or an ident, as a user or an ESI file writes it.
+pub(crate) fn code(text: &str) -> Option<u32> {
+    parse_integer(&text.trim().replacen("#x", "0x", 1))?.try_into().ok()
+}
+
+fn codes(all: BTreeSet<u32>) -> String {
+    all.iter().map(|code| format!("{code:#010X}")).collect::<Vec<_>>().join(", ")
+}
+
+/// Offers the `names` that are most like `wanted`.
+fn near<'a>(wanted: &str, names: impl Iterator<Item = &'a str>) -> String {
+    let wanted = fold(&format!("{wanted:.64}"));
+    let names: BTreeSet<_> = names.map(|name| format!("{name:.64}")).collect();
+    let mut ranked: Vec<_> =
+        names.iter().map(|name| (strsim::jaro_winkler(&wanted, &fold(name)), &**name)).collect();
+    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let nearest: Vec<_> = ranked.iter().take(MAX_LISTED).map(|it| it.1).collect();
+    match ranked.len() {
+        0 => "the file has none".into(),
+        1..=MAX_LISTED => format!("the file has {}", nearest.join(", ")),
+        all => format!("the nearest of {all} are {}", nearest.join(", ")),
+    }
+}

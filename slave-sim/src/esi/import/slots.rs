@@ -1,0 +1,205 @@
+//! Modules in a device's slots, and how a slot moves a module's indices.
+
+use std::collections::BTreeMap;
+
+use super::pdo::{self, Entry, Pdo};
+use super::source::Error;
+use super::xml::Node;
+use super::{File, near};
+
+const MAX_MODULES: usize = 255;
+
+/// What is added to the indices that depend on the slot, and to those that depend on its group.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Shift {
+    pdo: [u32; 2],
+    object: [u32; 2],
+}
+
+impl Shift {
+    /// The `Index` of a PDO.
+    pub fn pdo(self, owner: &Node) -> Result<u16, Error> {
+        shifted(owner.require("Index")?, self.pdo)
+    }
+
+    /// The PDO that an `Exclude` names.
+    pub fn excluded(self, exclude: &Node) -> Result<u16, Error> {
+        shifted(exclude, self.pdo)
+    }
+
+    /// The `Index` of an object, or of an entry that maps one.
+    pub fn object(self, owner: &Node) -> Result<u16, Error> {
+        let describes_pdo = (0x1400..0x1C00).contains(&owner.required::<u16>("Index")?);
+        shifted(owner.require("Index")?, if describes_pdo { self.pdo } else { self.object })
+    }
+
+    fn new(slots: &Node, slot: &Node, position: u32) -> Result<Self, Error> {
+        let number = |name| -> Result<u32, Error> {
+            Ok(slot.number::<u16>(name)?.or(slots.number(name)?).unwrap_or(0).into())
+        };
+        let group = number("@SlotGroup")?;
+        let both = |own, shared| Ok([position * number(own)?, group * number(shared)?]);
+        Ok(Self {
+            pdo: both("@SlotPdoIncrement", "@SlotGroupPdoIncrement")?,
+            object: both("@SlotIndexIncrement", "@SlotGroupIndexIncrement")?,
+        })
+    }
+}
+
+fn shifted(node: &Node, steps: [u32; 2]) -> Result<u16, Error> {
+    let mut index = u32::from(node.value().number::<u16>()?);
+    for (name, step) in ["@DependOnSlot", "@DependOnSlotGroup"].into_iter().zip(steps) {
+        index = index.saturating_add(if node.flag(name)? { step } else { 0 });
+    }
+    index.try_into().map_err(|_| node.error("in this slot the index passes #xFFFF"))
+}
+
+/// A module in its slot.
+pub(super) struct Plugged {
+    pub module: Node,
+    pub ident: u32,
+    /// From 0.
+    pub position: u8,
+    pub shift: Shift,
+}
+
+/// Fills the slots of `device` in order: with the `wanted` modules, or else with their defaults.
+pub(super) fn plug(
+    file: &File,
+    device: &Node,
+    wanted: Option<&[&str]>,
+) -> Result<Vec<Plugged>, Error> {
+    let Some(slots) = device.get("Slots") else {
+        return match wanted {
+            Some([_, ..]) => Err(device.error("this device has no slots; remove `modules`")),
+            _ => Ok(Vec::new()),
+        };
+    };
+    let mut rest = wanted.unwrap_or_default().iter().peekable();
+    let (mut plugged, mut position) = (Vec::new(), 0);
+    for slot in slots.all("Slot") {
+        let least: usize = slot.number("@MinInstances")?.unwrap_or(0);
+        let mut modules = Vec::new();
+        if wanted.is_some() {
+            let most = slot.number("@MaxInstances")?.unwrap_or(1);
+            while let Some(name) = rest.peek().filter(|_| modules.len() < most) {
+                let Some(module) = fitting(file, slot, name)? else { break };
+                modules.push(module);
+                rest.next();
+            }
+            if modules.len() < least {
+                let (name, takes) = (slot.title(), choices(file, slot)?);
+                let message = format!("slot `{name}` needs {least} module(s); it takes {takes}");
+                return Err(slot.error(message));
+            }
+        } else if let Some(module) = default(file, slot)? {
+            modules = vec![module; least.clamp(1, MAX_MODULES + 1)];
+        }
+        let taken = modules.len().max(1);
+        for (position, module) in (position..).zip(modules) {
+            if position >= MAX_MODULES {
+                return Err(slot.error(format!("a device holds at most {MAX_MODULES} modules")));
+            }
+            plugged.push(Plugged {
+                module: module.whole()?,
+                ident: ident(module)?,
+                position: position as u8,
+                shift: Shift::new(slots, slot, position as u32)?,
+            });
+        }
+        position += taken;
+    }
+    match (rest.next(), slots.all("Slot").next_back()) {
+        (None, _) => Ok(plugged),
+        (Some(name), last) => {
+            let takes = last.map_or(Ok("none".into()), |slot| choices(file, slot))?;
+            Err(slots.error(format!("no slot is left for `{name}`; the last takes {takes}")))
+        }
+    }
+}
+
+/// The modules' PDOs in the order of the process image: by PDO group, each group aligned.
+pub(super) fn add_pdos(device: &Node, all: &[Plugged], pdos: &mut Vec<Pdo>) -> Result<(), Error> {
+    let mut groups = BTreeMap::<usize, Vec<Pdo>>::new();
+    for Plugged { module, shift, .. } in all {
+        let group = module.require("Type")?.number("@ModulePdoGroup")?.unwrap_or(0);
+        groups.entry(group).or_default().extend(Pdo::read_all(module, *shift)?);
+    }
+    for (number, members) in groups {
+        let start = pdos.len();
+        for member in members {
+            // A device may list a PDO that a module then fills.
+            match pdos.iter_mut().find(|pdo| pdo.index == member.index) {
+                Some(pdo) => *pdo = member,
+                None => pdos.push(member),
+            }
+        }
+        let Some(group) = device.list("Slots", "ModulePdoGroup").nth(number) else { continue };
+        let alignment = 8 * usize::from(group.number::<u8>("@Alignment")?.unwrap_or(0));
+        for (outputs, name) in [(true, "@RxPdo"), (false, "@TxPdo")] {
+            let ours = pdos[start..].iter().filter(|pdo| pdo.outputs == outputs);
+            let last = ours.filter_map(|pdo| pdo.sync_manager).next_back();
+            let (Some(index), Some(sm)) = (group.number(name)?, last) else { continue };
+            let bits = pdo::assigned_bits(pdos, sm);
+            let gap = bits.next_multiple_of(alignment.max(1)) - bits;
+            let entries: Vec<_> =
+                (0..gap).step_by(128).map(|at| Entry::padding((gap - at).min(128) as u8)).collect();
+            if !entries.is_empty() {
+                let (name, sync_manager) = ("Alignment".into(), Some(sm));
+                pdos.push(Pdo { outputs, index, name, sync_manager, flags: 0, entries });
+            }
+        }
+    }
+    Ok(())
+}
+
+fn ident(module: &Node) -> Result<u32, Error> {
+    module.require("Type")?.required("@ModuleIdent")
+}
+
+fn default<'a>(file: &'a File, slot: &Node) -> Result<Option<&'a Node>, Error> {
+    for choice in slot.all("ModuleIdent") {
+        if choice.number::<u32>("@Default")?.is_some_and(|default| default != 0) {
+            let wanted = Ok(choice.value().number()?);
+            let module = file.modules()?.find(|module| ident(module) == wanted);
+            return module.map(Some).ok_or_else(|| choice.value().invalid("no module's ident"));
+        }
+    }
+    Ok(None)
+}
+
+fn takes(slot: &Node, module: &Node) -> bool {
+    let class = module.get("Type").map_or("", |kind| kind.string("@ModuleClass"));
+    let ident = ident(module).ok();
+    slot.all("ModuleClass").any(|choice| choice.string("Class") == class)
+        || slot
+            .all("ModuleIdent")
+            .any(|choice| ident.is_some() && choice.value().number().ok() == ident)
+}
+
+/// The module with this name or ident, if the slot takes it.
+fn fitting<'a>(file: &'a File, slot: &Node, name: &str) -> Result<Option<&'a Node>, Error> {
+    let number = super::code(name);
+    let is_named = |module: &&Node| {
+        super::is_called(module, name) || number.is_some_and(|number| ident(module) == Ok(number))
+    };
+    let named: Vec<_> = file.modules()?.filter(is_named).collect();
+    if named.is_empty() {
+        let near = near(name, file.modules()?.map(|module| module.string("Type")));
+        return Err(file.error(format!("there is no module `{name}`; {near}")));
+    }
+    let fitting: Vec<_> = named.into_iter().filter(|module| takes(slot, module)).collect();
+    if fitting.iter().any(|module| ident(module) != ident(fitting[0])) {
+        let idents: Vec<_> =
+            fitting.iter().flat_map(|m| ident(m)).map(|i| format!("{i:#X}")).collect();
+        let idents = idents.join(", ");
+        return Err(file.error(format!("several modules are `{name}`; give one of {idents}")));
+    }
+    Ok(fitting.first().copied())
+}
+
+fn choices(file: &File, slot: &Node) -> Result<String, Error> {
+    let names = file.modules()?.filter(|module| takes(slot, module)).map(|m| m.string("Type"));
+    let names: Vec<_> = names.take(super::MAX_LISTED).collect();
+    Ok(if names.is_empty() { "none in this file".into() } else { names.join(", ") })
+}

@@ -1,0 +1,199 @@
+use std::fs;
+
+use coe_od::{Access, Value, pdo};
+use ecat_wire::sii::{CategoryType, Image};
+
+use super::*;
+use crate::Device;
+use crate::config::{Config, Model};
+
+const EXAMPLE: &str = include_str!("example.xml");
+
+fn read(bytes: impl Into<Vec<u8>>) -> Result<File, Error> {
+    File::new(Source::decode(Path::new("a.xml"), bytes.into())?)
+}
+
+fn outputs(bytes: impl Into<Vec<u8>>) -> Result<Generic, Error> {
+    read(bytes)?.model("DO-2").build()
+}
+
+#[track_caller]
+fn says<T: fmt::Debug>(result: Result<T, impl fmt::Display>, part: &str) {
+    let message = result.map_err(|error| error.to_string()).unwrap_err();
+    assert!(message.contains(part), "{message}");
+}
+
+#[test]
+fn the_image_holds_what_the_file_says_of_the_newest_revision() {
+    let device = outputs(EXAMPLE).unwrap();
+    let image = Image::new(device.eeprom());
+    let identity = Identity { vendor: 0x1234, product: 0x10, revision: 0x2_0000, serial: 0 };
+    assert!(image.crc_is_valid());
+    assert_eq!((image.header().identity, image.header().pdi_control), (identity, 0x0104));
+    let general = image.general().unwrap();
+    assert_eq!(image.string(general.name), Some("Two outputs & 5 µs".as_bytes()));
+    assert_eq!(general.ports, 0x33);
+    let data = |kind| image.categories().find(|category| category.0 == kind).unwrap().1;
+    assert_eq!(data(CategoryType::SYNC_MANAGER), [0, 0x0F, 1, 0, 0x44, 0, 9, 3]);
+    assert_eq!(data(CategoryType::DC)[..18], *b"\xE8\x03\0\0\0\0\0\0\0\0\0\0\0\0\0\x03\x01\0");
+    let (pdo, entries) = image.pdos(CategoryType::RX_PDO).next().unwrap();
+    assert_eq!((pdo.index, pdo.flags, entries.count()), (0x1600, 0x11, 2));
+}
+
+#[test]
+fn a_model_is_found_however_it_is_typed_and_an_unknown_one_lists_the_near_ones() {
+    let file = read(EXAMPLE).unwrap();
+    for name in ["do2", "0x10", "#x10"] {
+        assert_eq!(file.model(name).build(), outputs(EXAMPLE));
+    }
+    let older = file.model("DO-2").revision(0x1_0000).build().unwrap();
+    assert_eq!(Image::new(older.eeprom()).header().identity.revision, 0x1_0000);
+    says(file.model("Rock").build(), "no model `Rock`; the file has Rack, DO-2");
+    says(file.model("DO-2").revision(3).build(), "it has 0x00010000, 0x00020000");
+}
+
+#[test]
+fn every_encoding_gives_the_same_device() {
+    let declared = |name| EXAMPLE.replace("UTF-8", name);
+    let latin = |text: String| text.chars().map(|c| c as u8).collect::<Vec<_>>();
+    let wide = |mark: &str, order: fn(u16) -> [u8; 2]| {
+        (mark.to_owned() + &declared("UTF-16")).encode_utf16().flat_map(order).collect()
+    };
+    for bytes in [
+        format!("\u{FEFF}{}", EXAMPLE.replace('\n', "\r\n")).into_bytes(),
+        declared("ISO-8859-1").into_bytes(),
+        latin(declared("ISO-8859-1")),
+        latin(declared("UTF-8")),
+        encoding_rs::GB18030.encode(&declared("GB2312")).0.into_owned(),
+        wide("\u{FEFF}", u16::to_le_bytes),
+        wide("\u{FEFF}", u16::to_be_bytes),
+        wide("", u16::to_le_bytes),
+    ] {
+        assert_eq!(outputs(bytes).unwrap(), outputs(EXAMPLE).unwrap());
+    }
+    says(read(latin(declared("morse"))), "unknown encoding `morse`");
+}
+
+#[test]
+fn a_file_that_is_cut_anywhere_is_refused() {
+    for end in 0..EXAMPLE.trim_end().len() {
+        assert!(read(&EXAMPLE.as_bytes()[..end]).is_err(), "{end}");
+    }
+    let cut = EXAMPLE.find("<Fmmu>").unwrap();
+    says(read(&EXAMPLE[..cut]), "a.xml:10: the file is cut short");
+    says(read(&EXAMPLE[..cut + 3]), "a.xml:10: the file is cut short");
+}
+
+#[test]
+fn a_broken_file_gets_the_line_and_the_cause() {
+    let laughs = "<!DOCTYPE a [<!ENTITY a 'ha'><!ENTITY b '&a;&a;&a;'>]><EtherCATInfo V";
+    for (old, new, message) in [
+        ("</Fmmu>", "</Fmu>", "a.xml:10: broken XML"),
+        ("<EtherCATInfo V", laughs, "a.xml:2: it declares entities"),
+        ("&amp;", "&b;", "a.xml:9: unknown entity `&b;`"),
+        ("#x0F00", "#x10000", "a.xml:11: StartAddress is `#x10000`, which is out of range"),
+        ("<BitLen>1</BitLen>", "", "a.xml:14: <Entry> has no BitLen"),
+        ("0401", "04O1", "a.xml:18: ConfigData is `04O1`"),
+        ("<Fmmu>", &"<a>".repeat(100), "a.xml:10: elements are nested more than 64 deep"),
+    ] {
+        says(outputs(EXAMPLE.replacen(old, new, 1)), message);
+    }
+    says(read("<html/>"), "it starts with <html>");
+}
+
+#[test]
+fn no_number_makes_it_panic() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let digits: Vec<_> = EXAMPLE.match_indices(|c: char| c.is_ascii_digit()).collect();
+    let mut built = 0;
+    for _ in 0..300 {
+        let (at, mut text) = (random.choice(&digits).unwrap().0, EXAMPLE.to_owned());
+        text.replace_range(at..=at, random.choice(["", "0", "-1", "255", "9999"]).unwrap());
+        for model in ["DO-2", "Rack"] {
+            let device = read(&*text).and_then(|file| file.model(model).build());
+            built += usize::from(device.map(Device::from).is_ok());
+        }
+    }
+    assert!(built > 300);
+}
+
+#[test]
+fn an_object_has_its_default_range_and_rights() {
+    let device = Device::from(read(EXAMPLE).unwrap().model("Rack").build().unwrap());
+    let entry = device.dictionary().unwrap().entry(0x2000, 0).unwrap();
+    assert_eq!((entry.default.number() as i16, entry.range), (-5, Some((-100, 100))));
+    assert_eq!(entry.access, Access::READ | Access::WRITE_PRE_OP);
+}
+
+#[test]
+fn modules_take_their_slots_indices_and_their_groups_order() {
+    let file = read(EXAMPLE).unwrap();
+    let rack = file.model("Rack");
+    assert_eq!(rack.build().unwrap(), rack.modules(&["AI-1"]).build().unwrap());
+
+    let device = Device::from(rack.modules(&["AI-1", "0x102", "ai1"]).build().unwrap());
+    let dictionary = device.dictionary().unwrap();
+    let list = |index| -> Vec<_> {
+        let load = |n| dictionary.load(index, n).map(Value::number).unwrap();
+        (1..=load(0) as u8).map(load).collect()
+    };
+    assert_eq!(list(0x1C13), [0x1A01, 0x1B00, 0x1A00, 0x1A02]);
+    assert_eq!((list(0x1A02), list(0x1B00)), (vec![0x6020_0110], vec![15]));
+    assert_eq!(list(0xF050), [0x101, 0x102, 0x101]);
+    assert_eq!(pdo::size(dictionary, 3), 6);
+
+    says(rack.modules(&["DI-1"]).build(), "slot `First` needs 1 module(s); it takes AI-1");
+    says(rack.modules(&["AI-1"; 4]).build(), "no slot is left for `AI-1`");
+    says(rack.modules(&["AI-2"]).build(), "no module `AI-2`; the file has AI-1, DI-1");
+    says(file.model("DO-2").modules(&["AI-1"]).build(), "has no slots");
+}
+
+#[test]
+fn a_configuration_names_a_file_whose_modules_are_in_another() {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |name, text: &str| fs::write(folder.path().join(name), text).unwrap();
+    let modules = &EXAMPLE[EXAMPLE.find("<Modules>").unwrap()..EXAMPLE.find("</Desc").unwrap()];
+    let reference = r"<InfoReference>parts\io.xml</InfoReference><Vendor>";
+    write("a.xml", &EXAMPLE.replace(modules, "").replace("<Vendor>", reference));
+    let load = |keys: &str| {
+        write("s.toml", &format!("[[device]]\nesi = 'a.xml'\n{keys}"));
+        Config::load(folder.path().join("s.toml")).map(|c| c.devices[0].generic.clone().unwrap())
+    };
+    let file = read(EXAMPLE).unwrap();
+    for revision in ["0x10000", "65536", "'#x00010000'"] {
+        let loaded = load(&format!("model = 'DO-2'\nrevision = {revision}")).unwrap();
+        assert_eq!(loaded, file.model("DO-2").revision(0x1_0000).build().unwrap());
+    }
+    says(load("model = 'Rack'"), "io.xml: cannot read it");
+
+    fs::create_dir(folder.path().join("parts")).unwrap();
+    write("parts/io.xml", &format!("<EtherCATModule>{modules}</EtherCATModule>"));
+    let loaded = load("model = 'Rack'\nmodules = ['AI-1', 0x102]").unwrap();
+    assert_eq!(loaded, file.model("Rack").modules(&["AI-1", "DI-1"]).build().unwrap());
+}
+
+#[test]
+fn a_whole_image_in_the_file_is_taken_as_it_is() {
+    let image = Model::Coupler.device().eeprom().to_vec();
+    let digits: String = image.iter().map(|byte| format!("{byte:02x}")).collect();
+    let text = EXAMPLE.replace("<ConfigData>0401</ConfigData>", &format!("<Data>{digits}</Data>"));
+    assert_eq!(outputs(text).unwrap().eeprom(), image);
+}
+
+#[test]
+fn an_exported_file_loads_back_to_a_device_that_exports_the_same() {
+    for model in [Model::Rs02, Model::Coupler, Model::El6001, Model::El6022] {
+        let original = model.device();
+        let header = Image::new(original.eeprom()).header();
+        let text = crate::esi::export(&original, "Vendor");
+        let product = header.identity.product.to_string();
+        let copy = Device::from(read(&*text).unwrap().model(&product).build().unwrap());
+        assert_eq!(Image::new(copy.eeprom()).header(), header);
+        let again = crate::esi::export(&copy, "Vendor");
+        // The EEPROM may grow, because it also holds the names of the group and of padding.
+        let lines = text.lines().zip(again.lines()).enumerate();
+        for (n, (before, after)) in lines.filter(|(_, (line, _))| !line.contains("<ByteSize>")) {
+            assert_eq!(before, after, "line {} of {model:?}", n + 1);
+        }
+    }
+}
