@@ -9,6 +9,7 @@ mod generic;
 mod station;
 #[cfg(test)]
 mod tests;
+mod tree;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -17,6 +18,7 @@ use ecat_wire::sii::Image;
 use host_io::Endpoint;
 use host_io::config::{Endpoints, Error, File, Table, Value};
 
+use crate::chain::{Cabling, Port};
 use crate::devices::{El60xx, Generic};
 pub use crate::state::StateError;
 pub use build::BuildError;
@@ -26,8 +28,20 @@ pub use station::Station;
 
 const KEYS: &[&str] = &["state_dir", "seed", "device", "fault"];
 const DEVICE_KEYS: &[&str] = &[
-    "model", "alias", "count", "ch1", "ch2", "harsh", "revision", "eeprom", "esi", "modules",
-    "ports", "chip",
+    "model",
+    "alias",
+    "count",
+    "parent",
+    "parent_port",
+    "ch1",
+    "ch2",
+    "harsh",
+    "revision",
+    "eeprom",
+    "esi",
+    "modules",
+    "ports",
+    "chip",
 ];
 const CHANNEL_KEYS: [&str; 2] = ["ch1", "ch2"];
 
@@ -55,6 +69,8 @@ pub struct Device {
     pub model: Model,
     /// Its station alias; 0 for none.
     pub alias: u16,
+    /// The port that it hangs on, if the file names one. Otherwise, port 1 of the previous device.
+    pub parent: Option<Port>,
     /// What each of its serial channels is wired to.
     pub channels: Vec<Connection>,
     /// Whether it drops what does not fit its send FIFO, and resets its channels on leaving Op.
@@ -73,6 +89,8 @@ pub enum Model {
     Rs02,
     /// A bus coupler, without process data.
     Coupler,
+    /// A junction with four ports, without process data.
+    Junction,
     /// The Beckhoff EL6001.
     El6001,
     /// The Beckhoff EL6002.
@@ -104,6 +122,7 @@ impl Default for Config {
         let terminal = Device {
             model: Model::Rs02,
             alias: 0,
+            parent: None,
             channels: vec![Connection::Loopback; Model::Rs02.channels()],
             harsh: false,
             revision_0: false,
@@ -130,6 +149,7 @@ impl Config {
         let mut endpoints = Endpoints::default();
         let mut files = esi::Files::default();
         let mut devices: Vec<Device> = Vec::new();
+        let mut cabling = Cabling::default();
         for table in &tables {
             let device = Device::read(table, &mut files, &mut endpoints)?;
             let count = device.count(table)?;
@@ -142,7 +162,11 @@ impl Config {
                 let value = table.get("alias");
                 tracing::warn!("{}", value.map_or(table.error(warning), |v| v.error(warning)));
             }
-            devices.extend(std::iter::repeat_n(device, count));
+            let mut parent = tree::read_parent(table, &devices, &cabling)?;
+            for device in std::iter::repeat_n(device, count) {
+                cabling.push(parent);
+                devices.push(Device { parent: parent.take(), ..device });
+            }
         }
         let faults = fault::read_all(&root, devices.len())?;
         let seed = root.optional("seed", |value| value.integer(0..=u64::MAX))?.unwrap_or(0);
@@ -211,7 +235,15 @@ impl Device {
         })?;
 
         let revision_0 = revision_0.unwrap_or(false);
-        Ok(Self { model, alias: alias.unwrap_or(0), channels, harsh, revision_0, generic })
+        Ok(Self {
+            model,
+            alias: alias.unwrap_or(0),
+            parent: None,
+            channels,
+            harsh,
+            revision_0,
+            generic,
+        })
     }
 
     /// How many of this device the entry asks for.
@@ -235,14 +267,22 @@ impl Device {
 }
 
 impl Model {
-    const ALL: [Self; 6] =
-        [Self::Rs02, Self::Coupler, Self::El6001, Self::El6002, Self::El6021, Self::El6022];
+    const ALL: [Self; 7] = [
+        Self::Rs02,
+        Self::Coupler,
+        Self::Junction,
+        Self::El6001,
+        Self::El6002,
+        Self::El6021,
+        Self::El6022,
+    ];
 
     /// The model's name in a file.
     pub fn name(self) -> &'static str {
         match self {
             Self::Rs02 => "rs02",
             Self::Coupler => "coupler",
+            Self::Junction => "junction",
             Self::El6001 => "el6001",
             Self::El6002 => "el6002",
             Self::El6021 => "el6021",
@@ -255,7 +295,7 @@ impl Model {
         match self {
             Self::Rs02 | Self::El6002 | Self::El6022 => 2,
             Self::El6001 | Self::El6021 => 1,
-            Self::Coupler | Self::Generic => 0,
+            Self::Coupler | Self::Junction | Self::Generic => 0,
         }
     }
 }

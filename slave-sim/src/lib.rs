@@ -1,6 +1,6 @@
 //! A simulated EtherCAT segment with serial terminals.
 //!
-//! A [`Segment`] is a line of [`Device`]s. Each is a software chip with firmware behind it: one of
+//! A [`Segment`] is a line or a tree of [`Device`]s. Each is a software chip with firmware behind it: one of
 //! the built-in [`devices`], or a [`Model`] of your own. A terminal's channels are wired to serial
 //! [`line`](mod@line)s. The segment does no I/O, so it runs in virtual time or in real time.
 
@@ -22,4 +22,4 @@ mod state;
 pub mod status;
 
 pub use device::{Device, Model};
-pub use segment::{Counters, Segment, SegmentFull};
+pub use segment::{Counters, PushError, Segment, SegmentFull};

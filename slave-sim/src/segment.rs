@@ -1,6 +1,7 @@
 //! Devices in a line, and the clock that they share.
 
 mod signals;
+mod tree;
 
 mod faults;
 mod frames;
@@ -9,7 +10,7 @@ use ecat_wire::coe::Emergency;
 use serde::{Deserialize, Serialize};
 use serial_engine::{LineError, Nanos};
 
-use crate::chain::Chain;
+use crate::chain::{Chain, Port};
 use crate::control::Refusal;
 use crate::device::Firmware;
 use crate::devices::generic::Pins;
@@ -18,6 +19,7 @@ use crate::faults::Wire;
 use crate::line::StationAction;
 use crate::state::EepromStore;
 use crate::{Device, Model};
+pub use tree::PushError;
 
 const NEVER: Nanos = Nanos::MAX;
 
@@ -86,17 +88,21 @@ impl Segment {
         Self::default()
     }
 
-    /// Plugs a device into the end of the line and powers it up. Returns its position.
+    /// Plugs a device into port 1 of the last one and powers it up. Returns its position.
     pub fn push(&mut self, device: impl Into<Device>) -> Result<usize, SegmentFull> {
+        self.plug(device.into(), None)
+    }
+
+    fn plug(&mut self, device: Device, port: Option<Port>) -> Result<usize, SegmentFull> {
         if self.len() == Self::MAX_DEVICES {
             return Err(SegmentFull);
         }
-        let Device { chip, eeprom, eeprom_store, firmware, pins } = device.into();
+        let Device { chip, eeprom, eeprom_store, firmware, pins } = device;
         let mut esc = Esc::new(chip, eeprom);
         if eeprom_store.is_some() {
             esc.hold_sii_writes();
         }
-        let position = self.chain.push(esc);
+        let position = self.chain.plug(esc, port);
         self.eeprom_stores.push(eeprom_store);
         self.firmware.push(firmware);
         self.pins.push(pins);

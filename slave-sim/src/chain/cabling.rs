@@ -14,6 +14,12 @@ pub struct Port {
     pub number: u8,
 }
 
+impl std::fmt::Display for Port {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "port {} of position {}", self.number, self.position)
+    }
+}
+
 /// Why a device cannot hang on a port.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -28,13 +34,12 @@ pub enum PortError {
     )]
     NoPort(Port),
     /// Another device hangs there.
-    #[error("port {} of position {} is taken; choose another", .0.number, .0.position)]
+    #[error("{0} is taken; choose another")]
     Taken(Port),
     /// The device's position would not be its place on a frame's way.
     #[error(
-        "a frame passes port {} of position {} before the previous device; give the devices in \
-         the frame's order: all on port 3, then on port 1, then on port 2",
-        .0.number, .0.position
+        "a frame passes {0} before the previous device; give the devices in the frame's order: \
+         all on port 3, then on port 1, then on port 2"
     )]
     OutOfOrder(Port),
 }
@@ -70,8 +75,8 @@ impl Cabling {
         Ok(())
     }
 
-    /// Adds a device on a checked `port`, or else on port 1 of the last. Returns where it hangs.
-    pub fn push(&mut self, port: Option<Port>) -> Option<Port> {
+    /// Adds a device on a checked `port`, or else on port 1 of the last.
+    pub fn push(&mut self, port: Option<Port>) {
         let position = self.upstream.len();
         let port = port.or_else(|| Some(Port { position: position.checked_sub(1)?, number: 1 }));
         if let Some(port) = port {
@@ -79,7 +84,6 @@ impl Cabling {
         }
         self.upstream.push(port);
         self.downstream.push([None; 4]);
-        port
     }
 
     pub fn upstream(&self, position: usize) -> Option<Port> {

@@ -7,6 +7,8 @@ mod positions;
 mod route;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod tree_tests;
 
 use ecat_wire::frame::{self, Addressing, Datagram, Frame};
 

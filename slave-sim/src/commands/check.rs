@@ -40,6 +40,10 @@ fn as_json((position, device): (usize, &Device)) -> serde_json::Value {
         "harsh": device.harsh,
         "channels": device.channels.iter().map(ToString::to_string).collect::<Vec<_>>(),
     });
+    if let Some(port) = device.parent {
+        json["parent"] = port.position.into();
+        json["parent_port"] = port.number.into();
+    }
     if device.revision_0 {
         json["revision"] = 0.into();
     }
@@ -78,6 +82,9 @@ fn as_text((position, device): (usize, &Device)) -> String {
     let mut text = format!("position {position}: {}", device.model.name());
     if device.alias != 0 {
         text += &format!(", alias {}", device.alias);
+    }
+    if let Some(port) = device.parent {
+        text += &format!(", on {port}");
     }
     if device.revision_0 {
         text += ", revision 0";

@@ -5,11 +5,11 @@ use host_io::PortError;
 
 use super::{Config, Connection, Model, station};
 use crate::control::Refusal;
-use crate::devices::{Coupler, El60xx, Flash, Rs02};
+use crate::devices::{El60xx, Flash, Rs02};
 use crate::line::{LineFull, Wiring};
 use crate::serve::{EndpointPeer, Server};
 use crate::state::{EepromStore, Kept, StateDir, StateError};
-use crate::{Device, Segment, SegmentFull};
+use crate::{Device, PushError, Segment, SegmentFull};
 
 /// Why a configuration did not become a segment.
 #[derive(Debug, thiserror::Error)]
@@ -21,6 +21,9 @@ pub enum BuildError {
     /// There are too many devices.
     #[error(transparent)]
     Full(#[from] SegmentFull),
+    /// A device cannot hang on its `parent`.
+    #[error(transparent)]
+    Parent(#[from] PushError),
     /// There are too many stations on a line.
     #[error(transparent)]
     Line(#[from] LineFull),
@@ -57,7 +60,11 @@ impl Config {
                 });
             }
             let kept = state.as_ref().map(|state| state.device(position, device.name_in_state()));
-            segment.push(device.build(wirings, kept.transpose()?)?)?;
+            let built = device.build(wirings, kept.transpose()?)?;
+            match device.parent {
+                Some(port) => segment.push_on(port, built)?,
+                None => segment.push(built)?,
+            };
         }
         segment.seed(self.seed);
         for fault in &self.faults {
@@ -106,7 +113,7 @@ impl super::Device {
             Model::El6002 => self.el60xx(El60xx::el6002(), wirings, flash)?,
             Model::El6021 => self.el60xx(El60xx::el6021(), wirings, flash)?,
             Model::El6022 => self.el60xx(El60xx::el6022(), wirings, flash)?,
-            Model::Coupler => Coupler::new().into(),
+            Model::Coupler | Model::Junction => self.model.device(),
             Model::Generic => match &self.generic {
                 Some(generic) => generic.clone().into_device(flash),
                 None => self.model.device(),

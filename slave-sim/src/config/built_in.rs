@@ -6,7 +6,7 @@ use host_io::config::fold;
 
 use super::Model;
 use crate::Device;
-use crate::devices::{Coupler, El60xx, Generic, Rs02};
+use crate::devices::{Coupler, El60xx, Generic, Junction, Rs02};
 
 /// A name that is no built-in model's.
 #[derive(Debug, thiserror::Error)]
@@ -20,6 +20,7 @@ impl Model {
         match self {
             Self::Rs02 => Rs02::new().into(),
             Self::Coupler => Coupler::new().into(),
+            Self::Junction => Junction::new().into(),
             Self::El6001 => El60xx::el6001().into(),
             Self::El6002 => El60xx::el6002().into(),
             Self::El6021 => El60xx::el6021().into(),
@@ -32,7 +33,7 @@ impl Model {
     pub fn vendor(self) -> &'static str {
         match self {
             Self::Rs02 => "HCFA",
-            Self::Coupler | Self::Generic => "slave-sim",
+            Self::Coupler | Self::Junction | Self::Generic => "slave-sim",
             Self::El6001 | Self::El6002 | Self::El6021 | Self::El6022 => "Beckhoff",
         }
     }

@@ -3,6 +3,8 @@
 use ecat_wire::{al, register, sii};
 use serde::{Deserialize, Serialize};
 
+use crate::chain::Port;
+use crate::esc::ClockStatus;
 use crate::faults::Ways;
 use crate::status::{Channel, FirmwareFile, Lamp};
 use crate::{Counters, Segment};
@@ -45,6 +47,12 @@ pub struct DeviceStatus {
     pub identity: Identity,
     /// The station alias in force; 0 is none.
     pub alias: u16,
+    /// The port that it hangs on; `None` for the first device.
+    #[serde(default)]
+    pub parent: Option<Port>,
+    /// Its distributed clock, if it has a system time.
+    #[serde(default)]
+    pub clock: Option<ClockStatus>,
     /// Whether the cable in front of it is plugged in.
     pub link: bool,
     /// The lost-link counters of port 0, which faces the master, and port 1. They stop at 255.
@@ -127,6 +135,8 @@ impl Segment {
             name: String::from_utf8_lossy(name.unwrap_or_default()).into(),
             identity: Identity { vendor, product, revision, serial },
             alias: esc.peek(register::STATION_ALIAS),
+            parent: self.upstream(position),
+            clock: esc.clock(self.now()),
             link: esc.has_link(0),
             lost_links: esc.peek(register::LOST_LINK_COUNTERS).to_le_bytes(),
             state: status.state().map_or("unknown", al::State::name).into(),

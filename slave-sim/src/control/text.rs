@@ -4,6 +4,8 @@ use std::fmt::{self, Display, Formatter};
 
 use super::{DeviceStatus, FrameLoss, Identity, MailboxStatus, Status};
 use crate::Counters;
+use crate::chain::Port;
+use crate::esc::ClockStatus;
 use crate::faults::Ways;
 use crate::status::{Channel, Pattern, Station};
 
@@ -48,6 +50,17 @@ impl Display for DeviceStatus {
         write!(f, ", revision {revision:#010X}, serial {serial}")?;
         if self.alias != 0 {
             write!(f, "\n  alias     {}", self.alias)?;
+        }
+        let is_branch = |port: &Port| port.number != 1 || port.position + 1 != self.position;
+        if let Some(port) = self.parent.filter(is_branch) {
+            write!(f, "\n  parent    {port}")?;
+        }
+        if let Some(ClockStatus { difference, delay, sync0, sync1, .. }) = self.clock {
+            match difference {
+                Some(nanos) => write!(f, "\n  clock     difference {nanos} ns")?,
+                None => write!(f, "\n  clock     free-running")?,
+            }
+            write!(f, ", delay {delay} ns, {sync0} SYNC0, {sync1} SYNC1")?;
         }
         let [front, back] = self.lost_links;
         if front != 0 || back != 0 {

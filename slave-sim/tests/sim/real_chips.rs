@@ -5,17 +5,22 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use ecat_wire::frame::{Addressing, Datagram, Frame};
-use ecat_wire::register::{DL_STATUS, FEATURES, SII_CONTROL, TYPE};
+use ecat_wire::register::*;
 use pcap_file::pcapng::{Block, PcapNgReader};
 use slave_sim::chain::Chain;
-use slave_sim::esc::{Chip, Esc};
+use slave_sim::esc::{Chip, Dc, Esc};
 
-const CLOCK_REGISTERS: std::ops::Range<u16> = 0x0900..0x0A00;
+/// The receive times, the system time and its difference.
+const TIMES: [u16; 4] = [DC_RECEIVE_TIMES, DC_SYSTEM_TIME, DC_UNIT_RECEIVE_TIME, DC_DIFFERENCE];
 
 fn line(folder: &Path) -> Chain {
     let mut chain = Chain::new();
-    for (name, fmmus, sync_managers) in [("ek1100", 8, 8), ("el2828", 3, 4), ("el2889", 3, 4)] {
-        let mut chip = Chip::ET1100_WITHOUT_DC;
+    for (name, fmmus, sync_managers, dc) in [
+        ("ek1100", 8, 8, Dc::Bits64),
+        ("el2828", 3, 4, Dc::ReceiveTimes),
+        ("el2889", 3, 4, Dc::Bits64),
+    ] {
+        let mut chip = Chip::ET1100.with_dc(dc);
         (chip.fmmus, chip.sync_managers) = (fmmus, sync_managers);
         chain.push(Esc::new(chip, fs::read(folder.join(format!("eeprom/{name}.bin"))).unwrap()));
     }
@@ -23,11 +28,11 @@ fn line(folder: &Path) -> Chain {
 }
 
 /// ADP, IRQ, working counter and data, less what the software ESC does not model.
-fn comparable(datagram: &Datagram<&[u8]>) -> Option<(u16, u16, u16, Vec<u8>)> {
+fn comparable(datagram: &Datagram<&[u8]>) -> (u16, u16, u16, Vec<u8>) {
     let mut data = datagram.data().to_vec();
     if datagram.command().addressing() != Some(Addressing::Logical) {
         match datagram.ado() {
-            offset if CLOCK_REGISTERS.contains(&offset) => return None,
+            offset if TIMES.contains(&offset) => data.clear(),
             // The make of each chip, and a busy EEPROM.
             TYPE | FEATURES | SII_CONTROL => data.clear(),
             // The PDI watchdog, which has expired on the coupler.
@@ -35,7 +40,7 @@ fn comparable(datagram: &Datagram<&[u8]>) -> Option<(u16, u16, u16, Vec<u8>)> {
             _ => {}
         }
     }
-    Some((datagram.adp(), datagram.irq(), datagram.working_counter(), data))
+    (datagram.adp(), datagram.irq(), datagram.working_counter(), data)
 }
 
 #[test]
@@ -57,7 +62,7 @@ fn replies_equal_those_of_real_chips() {
                 for real in frame.datagrams() {
                     let expected = comparable(&real);
                     assert_eq!(ours[&real.index()], expected, "{name}: {real:02X?}");
-                    compared += usize::from(expected.is_some());
+                    compared += 1;
                 }
             } else {
                 let mut reply = packet.data.to_vec();

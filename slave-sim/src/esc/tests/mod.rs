@@ -1,5 +1,6 @@
 //! Each rule of the chip, seen through frames on one side and the PDI on the other.
 
+mod clocks;
 mod commands;
 mod eeprom;
 mod logical;
