@@ -124,7 +124,8 @@ fn walk(escs: &mut [Esc], now: u64, bytes: &mut [u8]) -> bool {
                 datagram.set_adp(adp.wrapping_add(1));
             }
         }
-        let (loses, passes_on) = (esc.loses_frames(), esc.is_open(1));
+        let loses = esc.port_states().iter().any(|&(link, open)| open && !link);
+        let passes_on = esc.is_open(1);
         esc.end_frame();
         if loses || !passes_on {
             return !loses;

@@ -52,8 +52,12 @@ impl Segment {
     }
 
     /// Restarts the random numbers that pick frames by chance. A new segment has seed 0.
+    /// Before the first frame, it also picks the time and the drift of each distributed clock.
     pub fn seed(&mut self, seed: u64) {
         self.wire.rng.seed(seed);
+        if self.counters.frames == 0 {
+            self.chain.seed_clocks(seed);
+        }
     }
 
     pub(crate) fn frame_loss(&self) -> Pick {

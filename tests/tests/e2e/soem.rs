@@ -37,7 +37,18 @@ macro_rules! files {
     };
 }
 
-files!(clocks, dictionary, emergency, foe, handshake, identity, lost_replies, restart, start, watchdog);
+files!(
+    clocks,
+    dictionary,
+    emergency,
+    foe,
+    handshake,
+    identity,
+    lost_replies,
+    restart,
+    start,
+    watchdog
+);
 
 #[test]
 fn every_python_file_is_run() {
