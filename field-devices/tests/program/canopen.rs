@@ -152,7 +152,7 @@ fn mistakes_are_refused_before_anything_is_opened() {
         ("serve rp2 --node nk1-bcan:1", "two nodes"),
         ("serve rp2 --node t6216:2", "not on CAN"),
         ("serve rp2 --protocol modbus-rtu", "slcan, socketcand"),
-        ("serve rp2 --store immediate", "only nk1-bcan"),
+        ("serve rp2 --store immediate", "only an nk1-bcan slave"),
         ("serve t6216 --node rp2:2", "not on CAN"),
         ("read exrm0808 --bitrate 500k", "not on CAN"),
         ("read nk1-bcan", "field-device sdo"),

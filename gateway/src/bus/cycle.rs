@@ -21,7 +21,6 @@ use super::transport::{MAX_PAYLOAD, ProcessData, Transport};
 /// How many cycles may be unanswered before the next ones are spaced out. More would only queue
 /// in front of a slow segment, and delay every later answer.
 const WINDOW: u64 = 4;
-const LONGEST_HOLD: Duration = Duration::from_millis(4);
 /// For how many cycles after a wrong working counter a terminal has datagrams of its own.
 const ISOLATION: u8 = 100;
 /// How many frames' times of sending are kept.
@@ -120,7 +119,7 @@ impl<'a> Cycle<'a> {
             let missed = (now - self.due).as_nanos() / self.period.as_nanos();
             self.counters().missed_cycles.add(missed as usize);
             let unanswered = (self.sent - self.answered).checked_div(self.frames).unwrap_or(0);
-            cycled = now - self.last_traffic >= hold(unanswered, self.period);
+            cycled = now - self.last_traffic >= hold(unanswered, self.period, self.frames);
             if cycled {
                 self.send(now);
             } else {
@@ -255,11 +254,13 @@ impl<'a> Cycle<'a> {
 }
 
 /// The silence needed before the next cycle is sent. It stays short, because it adds to the time
-/// for which a pulled cable fills the FIFOs.
-fn hold(unanswered: u64, period: Duration) -> Duration {
+/// for which a pulled cable fills the FIFOs. Cycles of many frames get longer, or they would
+/// swamp a slow segment.
+fn hold(unanswered: u64, period: Duration, frames: u64) -> Duration {
+    let longest = Duration::from_millis(frames.clamp(4, 20));
     match unanswered.checked_sub(WINDOW) {
         None => Duration::ZERO,
-        Some(excess) => LONGEST_HOLD.min(period * (2 << excess.min(8))),
+        Some(excess) => longest.min(period * (2 << excess.min(8))),
     }
 }
 
@@ -270,7 +271,8 @@ mod tests {
     #[test]
     fn a_few_lost_cycles_cost_no_wait_and_a_silent_wire_is_still_fed() {
         let period = Duration::from_millis(1);
-        let holds = [0, 3, 4, 5, 6, 7, 8, u64::MAX].map(|lost| hold(lost, period).as_millis());
+        let holds = [0, 3, 4, 5, 6, 7, 8, u64::MAX].map(|lost| hold(lost, period, 1).as_millis());
         assert_eq!(holds, [0, 0, 2, 4, 4, 4, 4, 4]);
+        assert_eq!(hold(u64::MAX, period, 26).as_millis(), 20);
     }
 }

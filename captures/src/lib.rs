@@ -1,0 +1,1 @@
+//! Checks, decodes and replays EtherCAT captures.
