@@ -18,7 +18,7 @@ PER_SEGMENT = 20
 
 
 def number(text: str) -> int:
-    return int(text[2:], 16) if text.startswith("#x") else int(text)
+    return int(text.replace("#x", ""), 16 if "#x" in text else 10)
 
 
 def size(device: ElementTree.Element, tag: str, kind: str) -> int:
@@ -43,15 +43,22 @@ def plan(folder: str) -> None:
                     "model": kind.text,
                     "product": number(kind.get("ProductCode", "0")),
                     "revision": number(kind.get("RevisionNo", "0")),
-                    "sizes": [size(device, "RxPdo", "Outputs"), size(device, "TxPdo", "Inputs")],
+                    "sizes": [
+                        size(device, "RxPdo", "Outputs"),
+                        size(device, "TxPdo", "Inputs"),
+                    ],
                 }
             )
     for start in range(0, len(devices), PER_SEGMENT):
         batch = devices[start : start + PER_SEGMENT]
         keys = ["esi", "model", "revision"]
-        tables = ("".join(f"{key} = {json.dumps(d[key])}\n" for key in keys) for d in batch)
+        tables = (
+            "".join(f"{key} = {json.dumps(d[key])}\n" for key in keys) for d in batch
+        )
         segment = Path(f"from-{start}.toml")
-        segment.write_text("".join(f"[[device]]\n{table}ports = 2\n" for table in tables))
+        segment.write_text(
+            "".join(f"[[device]]\n{table}ports = 2\n" for table in tables)
+        )
         segment.with_suffix(".json").write_text(json.dumps(batch))
         print(segment, len(batch))
 
