@@ -41,3 +41,31 @@ impl Chain {
         Err(FrameFault::Corrupted)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use ecat_wire::frame::{Builder, Command, position_address};
+    use ecat_wire::register::*;
+
+    use super::*;
+    use crate::chain::Port;
+    use crate::esc::{Chip, Esc};
+
+    #[test]
+    fn a_frame_damaged_on_its_way_back_from_a_branch_does_not_act_on_the_next() {
+        let esc = || Esc::new(Chip { ports: 0xFF, ..Chip::ET1100_WITHOUT_DC }, vec![0; 128]);
+        let mut chain = Chain::new();
+        chain.push(esc());
+        for number in [3, 1] {
+            chain.push_on(Port { position: 0, number }, esc()).unwrap();
+        }
+        let mut frame = Builder::new([0x10; 6]);
+        frame.push(Command::Bwr, 0, position_address(0, STATION_ADDRESS), &[9, 0]).unwrap();
+        let outcome = chain.process_corrupted(0, &mut frame.as_bytes().to_vec(), Way::Back, 1);
+        assert_eq!(outcome, Err(FrameFault::Corrupted));
+        let words = |address| [0, 1, 2].map(|position| chain.esc(position).peek(address));
+        assert_eq!(words(STATION_ADDRESS), [9, 9, 0]);
+        assert_eq!(words(RX_ERROR_COUNTERS + 6), [1, 0, 0]);
+        assert_eq!(words(FORWARDED_ERROR_COUNTERS), [0x0100, 0, 1]);
+    }
+}

@@ -388,6 +388,7 @@ impl Segment {
 }
 
 fn sdo_faults(firmware: &mut dyn Firmware) -> Result<&mut FirmwareFaults, String> {
-    firmware.description().mailboxes.ok_or("it has no mailbox")?;
+    let description = firmware.description();
+    description.mailboxes.filter(|_| description.coe).ok_or("it has no CoE mailbox")?;
     Ok(firmware.faults())
 }
