@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use host_io::program;
 use serde_json::json;
-use slave_sim::config::{Config, Connection, Device, Station};
+use slave_sim::config::{Config, Connection, Device, Fault, Station};
+use slave_sim::faults::When;
 
 /// Checks a segment file and prints it as understood, without opening anything that it names
 #[derive(clap::Args)]
@@ -23,13 +24,33 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     let state_dir = config.state_dir.as_ref().map(|path| path.display().to_string());
     if args.json {
         let devices: Vec<_> = devices.map(as_json).collect();
-        program::print(format_args!("{:#}", json!({ "state_dir": state_dir, "devices": devices })))
+        let mut all = json!({ "state_dir": state_dir, "devices": devices });
+        if !config.faults.is_empty() {
+            all["seed"] = config.seed.into();
+            all["faults"] = config.faults.iter().map(fault_as_json).collect();
+        }
+        program::print(format_args!("{all:#}"))
     } else {
         if let Some(path) = state_dir {
             program::print(format_args!("state_dir: {path}"))?;
         }
-        devices.try_for_each(|device| program::print(as_text(device)))
+        devices.try_for_each(|device| program::print(as_text(device)))?;
+        if !config.faults.is_empty() {
+            program::print(format_args!("seed: {}", config.seed))?;
+        }
+        let mut faults = config.faults.iter().map(fault_as_json);
+        faults.try_for_each(|fault| program::print(format_args!("fault: {fault}")))
     }
+}
+
+fn fault_as_json(fault: &Fault) -> serde_json::Value {
+    let mut json = json!(fault.verb);
+    match fault.when {
+        Some(When::At(time)) => json["at"] = host_io::config::format_duration(time).into(),
+        Some(When::AfterFrames(count)) => json["after_frames"] = count.into(),
+        _ => {}
+    }
+    json
 }
 
 fn as_json((position, device): (usize, &Device)) -> serde_json::Value {
