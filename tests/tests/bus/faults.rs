@@ -164,3 +164,20 @@ async fn streams_stay_exact_under_the_simulators_delays_repeats_and_corruption()
     let counters = rig.segment(|segment| segment.counters());
     assert!(counters.delayed.min(counters.repeated).min(counters.corrupted) > 50, "{counters:?}");
 }
+
+#[tokio::test]
+async fn an_answer_that_a_doubled_mailbox_read_takes_is_asked_for_again() {
+    let (mut rig, far) = Rig::with_far_end(STEPPED);
+    let mut reads = 0;
+    rig.cable(move |segment, frame| {
+        let reads_mailbox = matches!(head(&frame), (Command::Fprd, 0x1000..));
+        reads += u32::from(reads_mailbox);
+        match reads {
+            3 if reads_mailbox => Vec::new(),
+            4 if reads_mailbox => [pass(segment, frame.clone()), pass(segment, frame)].concat(),
+            _ => pass(segment, frame),
+        }
+    });
+    let (_bus, mut channel) = rig.start(request(0, 1, FAST)).await;
+    exchange(&mut channel, &far, 10, 100).await;
+}

@@ -32,6 +32,8 @@ const EXPEDITED_SIZE: usize = HEADER_SIZE + INITIATE_OVERHEAD;
 const READ_WAIT: (Duration, Duration) = (Duration::from_millis(10), Duration::from_millis(500));
 /// A device that takes longer over a repeat request is taken to lack the service.
 const REPEAT_WAIT: Duration = Duration::from_secs(1);
+/// How long a device may take to post again the message that it withdrew for a repeat.
+const REPOST_WAIT: Duration = Duration::from_millis(50);
 /// How many messages are kept while a request waits to be taken.
 const INBOX: usize = 64;
 
@@ -51,6 +53,8 @@ pub(super) struct Mailbox<'a> {
     last_read: u8,
     /// The next message is a repeated one, and may have been read before.
     repeated: bool,
+    /// When the message that waited behind a repeated one should have shown.
+    repost_due: Option<Instant>,
 }
 
 impl<'a> Mailbox<'a> {
@@ -74,6 +78,7 @@ impl<'a> Mailbox<'a> {
             counter: 0,
             last_read: 0,
             repeated: false,
+            repost_due: None,
         })
     }
 
@@ -164,6 +169,10 @@ impl<'a> Mailbox<'a> {
         if self.has_message().await? {
             return self.read().await;
         }
+        // A wire that doubles the read of the repeated message takes this one with the copy.
+        if self.repost_due.take_if(|due| Instant::now() > *due).is_some() {
+            return self.request_repeat().await;
+        }
         self.station.transport.sleep(POLL).await;
         Ok(())
     }
@@ -200,8 +209,10 @@ impl<'a> Mailbox<'a> {
         let previous = std::mem::replace(&mut self.last_read, header.counter);
         // The read was lost on its way out, so the device has repeated the message before.
         if std::mem::take(&mut self.repeated) && previous != 0 && previous == header.counter {
+            self.repost_due = Some(Instant::now() + REPOST_WAIT);
             return;
         }
+        self.repost_due = None;
         if header.protocol == Protocol::COE
             && let Ok(coe::Message::Emergency(coe::Emergency { code, register, data })) =
                 header.payload(&message).and_then(coe::Message::parse)
