@@ -45,7 +45,7 @@ struct Args {
 struct Running {
     pty: Pty,
     bus: Bus,
-    _simulator: Option<ServerHandle>,
+    simulator: Option<ServerHandle>,
 }
 
 fn main() -> ExitCode {
@@ -77,6 +77,11 @@ async fn run(args: Args) -> Result<()> {
     }
     let cycles = running.bus.stats().cycles;
     running.bus.stop().await?;
+    if let Some(simulator) = running.simulator
+        && let [mistake, ..] = &simulator.stop()?.mistakes()[..]
+    {
+        bail!("the simulator saw a mistake at {mistake}");
+    }
     print(format_args!("\nEvery step came out right, in {cycles} cycles."))
 }
 
@@ -109,7 +114,7 @@ async fn simulated(args: &Args) -> Result<Running> {
     tour.overrun(&device).await?;
     modules::switch_and_read().await?;
     canopen::start_and_switch().await?;
-    Ok(Running { pty, bus, _simulator: Some(simulator) })
+    Ok(Running { pty, bus, simulator: Some(simulator) })
 }
 
 /// As much of the tour as can be checked without knowing what is on the terminal's lines.
@@ -130,7 +135,7 @@ async fn real(args: &Args, interface: &str) -> Result<Option<Running>> {
     tour.send().await?;
     tour.send_continuous().await?;
     print("\nReceiving and the error flags need a far end: run without --interface to see them.")?;
-    Ok(Some(Running { pty: Pty::open(tour.into_channel()).await?, bus, _simulator: None }))
+    Ok(Some(Running { pty: Pty::open(tour.into_channel()).await?, bus, simulator: None }))
 }
 
 async fn scan(wire: Wire, args: &Args) -> Result<Scan> {

@@ -14,6 +14,7 @@ use crate::devices::generic::Pins;
 use crate::esc::{Chip, Esc};
 use crate::faults::FirmwareFaults;
 use crate::line::Wiring;
+use crate::mistakes::{Mistake, Referee, Request};
 use crate::state::EepromStore;
 use crate::status::Status;
 
@@ -65,6 +66,12 @@ pub trait Model: Application + Send + Any {
         None
     }
 
+    /// What judges the master's use of a built-in terminal's channels.
+    #[doc(hidden)]
+    fn referee(&mut self) -> Option<&mut Referee> {
+        None
+    }
+
     /// Adds its lamps, channels and firmware to `status`, whose name and link are filled in.
     fn report(&self, _now: Nanos, _status: &mut Status) {}
 }
@@ -105,6 +112,7 @@ impl Device {
             firmware: Some(Box::new(Running {
                 model,
                 slave: None,
+                mistakes: Vec::new(),
                 faults: FirmwareFaults::default(),
             })),
             ..self
@@ -149,6 +157,9 @@ pub(crate) trait Firmware: Send {
 
     fn mailbox_counters(&self) -> MailboxCounters;
 
+    /// The master's mistakes since the last call.
+    fn take_mistakes(&mut self) -> Vec<Mistake>;
+
     /// Queues `emergency` for the next [`run`](Self::run).
     fn send_emergency(&mut self, emergency: Emergency) -> Result<(), EmergencyError>;
 
@@ -172,6 +183,7 @@ struct Running<M> {
     /// `None` until the firmware has booted.
     slave: Option<Slave<Box<[u8]>>>,
     faults: FirmwareFaults,
+    mistakes: Vec<Mistake>,
 }
 
 impl<M: Model> Firmware for Running<M> {
@@ -192,7 +204,15 @@ impl<M: Model> Firmware for Running<M> {
         if overwritten > 0 && slave.state() == State::Op {
             self.model.outputs_overwritten(overwritten);
         }
+        let sight = esc.take_sight();
+        if let Some(referee) = self.model.referee() {
+            referee.begin(sight);
+        }
+        let request = Request::waiting(esc, slave.state(), slave.error());
         slave.poll_with(esc, &mut self.model, &mut self.faults);
+        if let Some((request, code)) = request.zip(slave.error()) {
+            self.mistakes.extend(request.mistakes(code, esc, &self.model));
+        }
         while let Some(emergency) = self.model.take_emergency() {
             match slave.send_emergency(emergency) {
                 Ok(()) => slave.poll_with(esc, &mut self.model, &mut self.faults),
@@ -236,6 +256,11 @@ impl<M: Model> Firmware for Running<M> {
         }
         self.model.report(now, &mut status);
         status
+    }
+
+    fn take_mistakes(&mut self) -> Vec<Mistake> {
+        self.mistakes.extend(self.model.referee().map(Referee::take).unwrap_or_default());
+        std::mem::take(&mut self.mistakes)
     }
 
     fn mailbox_counters(&self) -> MailboxCounters {

@@ -15,6 +15,7 @@ pub mod esc;
 pub mod esi;
 pub mod faults;
 pub mod line;
+pub mod mistakes;
 pub mod script;
 mod segment;
 pub mod serve;

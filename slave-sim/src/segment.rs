@@ -17,6 +17,7 @@ use crate::devices::generic::Pins;
 use crate::esc::Esc;
 use crate::faults::Wire;
 use crate::line::StationAction;
+use crate::mistakes::{self, Mistake};
 use crate::state::EepromStore;
 use crate::{Device, Model};
 pub use tree::PushError;
@@ -77,6 +78,7 @@ pub struct Segment {
     schedule: faults::Schedule,
     /// The whole EtherCAT frames that the master has sent.
     frames_sent: u64,
+    mistakes: mistakes::Log,
 }
 
 impl Segment {
@@ -129,6 +131,15 @@ impl Segment {
     /// What has become of the frames so far.
     pub fn counters(&self) -> Counters {
         self.counters
+    }
+
+    /// What the master has done wrong so far, in wire order. Repeats in one place are one entry.
+    pub fn mistakes(&self) -> Vec<Mistake> {
+        self.mistakes.from(0).cloned().collect()
+    }
+
+    pub(crate) fn mistake_log(&self) -> &mistakes::Log {
+        &self.mistakes
     }
 
     /// Has the device at `position` send a CoE emergency, behind what its mailbox already holds.
@@ -285,6 +296,10 @@ impl Segment {
             run_at(esc, expiry);
         }
         let firmware = run_at(esc, self.now);
+        for mistake in self.firmware[position].iter_mut().flat_map(|device| device.take_mistakes())
+        {
+            self.mistakes.record(position, mistake);
+        }
         if let Some(pins) = &self.pins[position] {
             pins.drive_inputs(esc);
         }

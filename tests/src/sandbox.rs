@@ -95,10 +95,11 @@ impl Sandbox {
         self.spawn(binary("ecat-gateway"), args)
     }
 
-    /// Starts the simulator on its end of the pair, with `config` as its file.
+    /// Starts the simulator on its end of the pair, with `config` as its file. If the master makes
+    /// a mistake, [`Process::stop`] fails.
     pub fn run_simulator(&self, config: &str) -> Process {
         self.write("segment.toml", config);
-        self.simulator(["run", "--interface", SEGMENT_SIDE, "--config", "segment.toml"])
+        self.simulator(["run", "--strict", "--interface", SEGMENT_SIDE, "--config", "segment.toml"])
     }
 
     /// Starts the gateway on its end of the pair. `config` is its file from line 2 on.

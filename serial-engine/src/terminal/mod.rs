@@ -144,6 +144,11 @@ impl Channel {
         self.flow = flow;
     }
 
+    /// The flow control in force.
+    pub fn flow(&self) -> Flow {
+        self.flow
+    }
+
     /// Whether RTS is on. Without [`Flow::rts_cts`] it always is.
     pub fn rts(&self) -> bool {
         !(self.flow.rts_cts && self.congested)

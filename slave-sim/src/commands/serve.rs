@@ -23,6 +23,9 @@ pub struct Options {
     /// Spend a whole core to answer frames sooner
     #[arg(long)]
     busy_poll: bool,
+    /// Exit with 1 at the end if the master has made a mistake
+    #[arg(long)]
+    strict: bool,
 }
 
 /// A segment that answers on an interface.
@@ -30,6 +33,7 @@ pub struct Serving {
     pub devices: usize,
     server: ServerHandle,
     control: Option<Listener>,
+    strict: bool,
 }
 
 impl Serving {
@@ -44,12 +48,12 @@ impl Serving {
         // Last, so that a start that fails leaves an earlier capture alone.
         let capture = options.pcap.map(Capture::create).transpose()?;
         let server = server.capture(capture).spawn(segment)?;
-        Ok(Self { devices: config.devices.len(), server, control })
+        Ok(Self { devices: config.devices.len(), server, control, strict: options.strict })
     }
 
     /// Serves until `stop` completes, or the segment or its link has died.
     pub async fn until(self, stop: impl Future<Output = ()>) -> anyhow::Result<()> {
-        let Self { server, control, .. } = self;
+        let Self { server, control, strict, .. } = self;
         tokio::select! {
             () = stop => {}
             () = ended(&server) => {}
@@ -64,8 +68,12 @@ impl Serving {
             counters.malformed,
             link.errors,
         );
-        server.stop()?;
+        let mistakes = server.stop()?.mistakes();
         anyhow::ensure!(!link.closed, LinkError::Closed);
+        if strict && !mistakes.is_empty() {
+            let lines: String = mistakes.iter().map(|mistake| format!("\n  {mistake}")).collect();
+            anyhow::bail!("the master made mistakes, and --strict is on:{lines}");
+        }
         Ok(())
     }
 }

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::chain::Port;
 use crate::esc::ClockStatus;
 use crate::faults::Ways;
+use crate::mistakes::Mistake;
 use crate::status::{Channel, FirmwareFile, Lamp};
 use crate::{Counters, Segment};
 
@@ -18,6 +19,9 @@ pub struct Status {
     pub counters: Counters,
     /// The loss that is being injected.
     pub drop_frames: Option<FrameLoss>,
+    /// How many mistakes the master has made, repeats included.
+    #[serde(default)]
+    pub mistakes: u64,
     /// In wire order.
     pub devices: Vec<DeviceStatus>,
 }
@@ -73,6 +77,9 @@ pub struct DeviceStatus {
     pub firmware: Option<FirmwareFile>,
     /// `None` for a device without firmware.
     pub mailbox: Option<MailboxStatus>,
+    /// What the master has done wrong to it.
+    #[serde(default)]
+    pub mistakes: Vec<Mistake>,
 }
 
 /// What a master tells devices apart by.
@@ -115,6 +122,7 @@ impl Segment {
                 chance: loss.chance,
                 way: loss.ways,
             }),
+            mistakes: self.mistake_log().total(),
             devices: Vec::new(),
         }
     }
@@ -130,6 +138,7 @@ impl Segment {
         let status = al::Status(esc.peek(register::AL_STATUS));
         // While the device shows its ID, the register holds that instead of a code.
         let code = if status.id_loaded() { 0 } else { esc.peek(register::AL_STATUS_CODE) };
+        let mistakes = self.mistake_log().from(position);
         Some(DeviceStatus {
             position,
             name: String::from_utf8_lossy(name.unwrap_or_default()).into(),
@@ -146,6 +155,7 @@ impl Segment {
             lamps: shown.lamps,
             channels: shown.channels,
             firmware: shown.firmware,
+            mistakes: mistakes.take_while(|each| each.position == position).cloned().collect(),
             mailbox: counters.map(|counters| MailboxStatus {
                 repeats: counters.repeats.into(),
                 duplicates: counters.duplicates.into(),

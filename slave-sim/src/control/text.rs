@@ -31,6 +31,9 @@ impl Display for Status {
             write!(f, "\nfaults: {delayed} delayed, {repeated} repeated, {corrupted} corrupted")?;
             write!(f, ", {overflowed} overflowed, {faults_refused} refused")?;
         }
+        if self.mistakes > 0 {
+            write!(f, "\nthe master's mistakes: {}", self.mistakes)?;
+        }
         self.devices.iter().try_for_each(|device| write!(f, "\n{device}"))
     }
 }
@@ -71,6 +74,9 @@ impl Display for DeviceStatus {
         }
         if let Some(file) = &self.firmware {
             write!(f, "\n  firmware  {}, {} bytes", file.name, file.size)?;
+        }
+        for mistake in &self.mistakes {
+            write!(f, "\n  mistake   {mistake}")?;
         }
         if !self.lamps.is_empty() {
             let lit = self.lamps.iter().filter(|lamp| lamp.pattern != Pattern::Off);

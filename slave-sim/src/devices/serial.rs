@@ -7,6 +7,7 @@ use serial_engine::{Family, LineError, Nanos, Settings};
 use super::Flash;
 use super::sync::SyncParameters;
 use crate::line::{Uarts, Wiring};
+use crate::mistakes::{Outputs, Referee};
 use crate::status::{self, Status};
 
 /// A terminal's hardware, and the state that does not depend on its model.
@@ -20,10 +21,9 @@ pub(super) struct Serial {
     pub state: State,
     /// Whether leaving Op resets the channels.
     pub harsh: bool,
+    pub referee: Referee,
     family: &'static Family,
     now: Nanos,
-    warned_of_length: bool,
-    warned_of_drop: bool,
 }
 
 impl Serial {
@@ -40,10 +40,9 @@ impl Serial {
             sync: SyncParameters::new(shortest_cycle),
             state: State::Init,
             harsh: false,
+            referee: Referee::new(family.channels()),
             family,
             now: 0,
-            warned_of_length: false,
-            warned_of_drop: false,
         }
     }
 
@@ -67,33 +66,19 @@ impl Serial {
         self.sync.output_event(self.now);
     }
 
-    /// Gives channel `n` its outputs. Returns whether they began an init.
-    pub fn handle_outputs(&mut self, n: usize, image: &[u8], stored: &Settings) -> bool {
-        let outcome = self.uarts.channel_mut(n).handle_outputs(self.now, image, stored);
-        if let Some(length) = outcome.excess_length
-            && !std::mem::replace(&mut self.warned_of_length, true)
-        {
-            tracing::warn!(
-                "the master gave channel {} a Send Length of {length}; the most is {}, and that \
-                 many bytes were sent",
-                n + 1,
-                self.family.chunk_size()
-            );
-        }
-        if outcome.dropped > 0 && !std::mem::replace(&mut self.warned_of_drop, true) {
-            tracing::warn!(
-                "the master overfilled the {}-byte send FIFO of channel {} of an {}, and bytes \
-                 were lost; it must send no faster than the line",
-                self.family.send_fifo(),
-                n + 1,
-                self.family.name()
-            );
-        }
+    /// Gives channel `n` its outputs: `image` as the engine lays them out, and `outputs` as the
+    /// master wrote them. Returns whether they began an init.
+    pub fn handle_outputs(&mut self, n: usize, image: &[u8], outputs: Outputs<'_>) -> bool {
+        let channel = self.uarts.channel_mut(n);
+        self.referee.check(n, self.now, channel, outputs);
+        let outcome = channel.handle_outputs(self.now, image, &outputs.stored.0);
+        self.referee.end(n, channel, outcome.dropped, self.family.send_fifo());
         outcome.initialised
     }
 
     /// Zeroed outputs would look like a toggle, so the handshake stands still instead.
     pub fn freeze(&mut self) {
+        self.referee.forget_chunks();
         self.channels().for_each(|n| self.uarts.channel_mut(n).freeze());
     }
 

@@ -57,6 +57,7 @@ impl Esc {
 
     /// The frame has passed whole, so its register writes take effect.
     pub(crate) fn end_frame(&mut self) {
+        self.sight.end_frame();
         self.commit_registers(Side::Ecat);
     }
 

@@ -19,6 +19,7 @@ mod logical;
 mod memory;
 mod ports;
 mod registers;
+mod sight;
 mod sync_manager;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -33,6 +34,7 @@ pub use chip::{Chip, Dc};
 pub(crate) use datagram::Scratch;
 pub(crate) use dc::Arrivals;
 pub use dc::ClockStatus;
+pub(crate) use sight::Sight;
 
 /// Who accesses the memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,6 +63,7 @@ pub struct Esc {
     unseen_activations: u16,
     /// Buffers that the master has replaced before the firmware read them.
     overwritten: u32,
+    sight: Sight,
     links: [bool; 4],
     dc: Option<Box<dc::Unit>>,
     now: u64,
@@ -90,6 +93,7 @@ impl Esc {
             buffers: Default::default(),
             unseen_activations: 0,
             overwritten: 0,
+            sight: Sight::default(),
             links: [false; 4],
             dc: (chip.dc != Dc::None).then(Box::default),
             now: 0,
@@ -141,6 +145,11 @@ impl Esc {
     /// How many unread buffers the master has replaced since the last call. No register shows it.
     pub(crate) fn take_overwritten(&mut self) -> u32 {
         mem::take(&mut self.overwritten)
+    }
+
+    /// What the master has read of the inputs since the last call. No register shows it.
+    pub(crate) fn take_sight(&mut self) -> Sight {
+        mem::take(&mut self.sight)
     }
 
     /// Whether the addresses, FMMUs or ports may have changed since the last call.

@@ -105,6 +105,9 @@ impl Esc {
             if side == Side::Ecat && is_writer && !is_mailbox && status.contains(Status::WRITTEN) {
                 self.overwritten = self.overwritten.saturating_add(1);
             }
+            if side == Side::Ecat && !is_mailbox {
+                self.sight.buffer_completed(access);
+            }
             status = status.difference(open) | done;
             if is_mailbox {
                 status.set(Status::MAILBOX_FULL, is_writer);

@@ -21,6 +21,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod capture;
 mod error;
 mod foe;
 mod mailbox;
@@ -67,6 +68,8 @@ type Tap = Box<dyn FnMut(Nanos, Way, &[u8]) + Send>;
 pub struct ScriptedMaster {
     segment: Segment,
     tap: Option<Tap>,
+    /// One for each running [`capture`](Self::capture).
+    recorders: Vec<capture::Recorder>,
     index: u8,
     devices: Vec<Found>,
     /// Each device's outputs and then its inputs, at their logical addresses.
@@ -76,7 +79,14 @@ pub struct ScriptedMaster {
 impl ScriptedMaster {
     /// Takes over `segment`, and sends nothing yet.
     pub fn new(segment: Segment) -> Self {
-        Self { segment, tap: None, index: 0, devices: Vec::new(), image: Vec::new() }
+        Self {
+            segment,
+            tap: None,
+            recorders: Vec::new(),
+            index: 0,
+            devices: Vec::new(),
+            image: Vec::new(),
+        }
     }
 
     /// The segment.
@@ -210,6 +220,7 @@ impl ScriptedMaster {
     }
 
     fn show(&mut self, way: Way, frame: &[u8]) {
+        self.recorders.iter_mut().for_each(|recorder| recorder.record(self.segment.now(), frame));
         if let Some(tap) = &mut self.tap {
             tap(self.segment.now(), way, frame);
         }

@@ -21,12 +21,14 @@ mod mistakes;
 mod raw;
 mod real_chips;
 mod remapping;
+mod reports;
 mod segment;
 mod segmented;
 mod specimen;
 mod state_errors;
 mod states;
 mod terminal;
+mod virtual_time;
 
 use ecat_wire::al::{Control, State};
 use slave_sim::devices::Rs02;

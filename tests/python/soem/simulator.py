@@ -47,7 +47,7 @@ class Simulator:
                 ["setpriv", "--pdeathsig=KILL", "--", os.environ["SLAVE_SIM"], "run"]
                 + ["--interface", os.environ["SEGMENT_SIDE"]]
                 + ["--config", "segment.toml", "--control", "control"]
-                + ["--pcap", "wire.pcapng"],
+                + ["--pcap", "wire.pcapng", "--strict"],
                 stdout=stdout,
             )
 
@@ -70,8 +70,13 @@ class Simulator:
         assert self.process.wait(PATIENCE) == 0
 
     def close(self):
-        self.process.kill()
-        self.process.wait()
+        """Fails if the master has made a mistake."""
+        try:
+            if self.process.poll() is None:
+                self.stop()
+        finally:
+            self.process.kill()
+            self.process.wait()
 
     def stop_and_list_messages(self):
         """The mailbox accesses that came back counted, in order."""

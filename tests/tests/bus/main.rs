@@ -1,5 +1,6 @@
 //! The gateway's bus against a simulated segment in the same process.
 
+mod bench;
 mod clocks;
 mod el60xx;
 mod faults;

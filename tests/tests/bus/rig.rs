@@ -50,6 +50,8 @@ impl State {
 pub struct Rig {
     state: Arc<Mutex<State>>,
     master_end: Option<Link>,
+    /// The cable alters what the master writes, so a mistake is not the master's.
+    pub tampered: bool,
 }
 
 impl Rig {
@@ -77,7 +79,7 @@ impl Rig {
                 }
             }
         });
-        Self { state, master_end: Some(master_end) }
+        Self { state, master_end: Some(master_end), tampered: false }
     }
 
     /// One RS02 whose first channel goes to the returned far end.
@@ -128,6 +130,15 @@ impl Rig {
     pub async fn start(&mut self, request: ChannelRequest) -> (Bus, Channel) {
         let (bus, mut channels) = self.try_start(vec![request]).await.unwrap();
         (bus, channels.remove(0))
+    }
+}
+
+/// Whatever faults a test has injected, the gateway has kept the rules.
+impl Drop for Rig {
+    fn drop(&mut self) {
+        if !self.tampered && !std::thread::panicking() {
+            assert_eq!(self.state.lock().unwrap().segment.mistakes(), []);
+        }
     }
 }
 

@@ -117,6 +117,7 @@ async fn nothing_is_sent_on_a_wire_that_has_another_master() {
 /// Starts with the frames that `select` picks edited on their way out.
 async fn start_tampered(select: fn(u16, &[u8]) -> bool, edit: fn(&mut [u8])) -> String {
     let mut rig = Rig::new(STEPPED, [Rs02::new()]);
+    rig.tampered = true;
     rig.cable(move |segment, mut bytes| {
         let mut frame = Frame::new_checked(&mut bytes).unwrap();
         let mut datagram = frame.datagrams_mut().next().unwrap();

@@ -6,9 +6,10 @@ use tests::{MASTER_SIDE, Sandbox, binary};
 /// download or process data.
 fn tour(more: &[&str]) -> (String, usize) {
     let sandbox = Sandbox::new();
-    let _simulator = sandbox.run_simulator(&crate::rs02("loopback", "loopback")).ready();
+    let simulator = sandbox.run_simulator(&crate::rs02("loopback", "loopback")).ready();
     let args = [&["--interface", MASTER_SIDE, "--pcap", "demo.pcapng"], more].concat();
     let demo = sandbox.spawn(binary("master-demo"), args).succeeds();
+    simulator.stop();
     let writes = "ecat_mailbox.coe.sdoccsid || ecat.cmd == 11 || ecat.cmd == 12";
     let frames = sandbox.spawn("tshark", ["-n", "-r", "demo.pcapng", "-Y", writes]).succeeds();
     (demo.stdout, frames.stdout.lines().count())

@@ -6,6 +6,7 @@ mod demo;
 mod el60xx_models;
 mod exec;
 mod field_device;
+mod guide;
 mod heater;
 mod mistakes;
 mod modbus;

@@ -17,6 +17,7 @@ use crate::devices::Flash;
 use crate::devices::serial::Serial;
 use crate::devices::sync::SyncParameters;
 use crate::line::Wiring;
+use crate::mistakes::{Outputs, Referee};
 use crate::status::{Lamp, Pattern, Status};
 
 const LOAD: u64 = u32::from_le_bytes(*b"load") as u64;
@@ -193,7 +194,13 @@ impl Application for Firmware {
             let Pdo { channel: n, shape, .. } = self.rx_pdos[at];
             let Some(bytes) = outputs.split_off(..shape.len()) else { return };
             self.outputs[n] = shape.unpack(bytes);
-            if self.serial.handle_outputs(n, &self.outputs[n], &self.stored.channel(n)) {
+            let written = Outputs {
+                control: self.outputs[n][0],
+                length: shape.length(bytes),
+                data: &self.outputs[n][2..][..shape.data_len()],
+                stored: (self.stored.channel(n), self.stored.flow(n)),
+            };
+            if self.serial.handle_outputs(n, &self.outputs[n], written) {
                 self.apply_flow(n);
             }
         }
@@ -244,6 +251,10 @@ impl Model for Firmware {
 
     fn wiring(&mut self, n: usize) -> Option<&mut Wiring> {
         self.serial.uarts.wiring_mut(n)
+    }
+
+    fn referee(&mut self) -> Option<&mut Referee> {
+        Some(&mut self.serial.referee)
     }
 
     fn report(&self, now: Nanos, status: &mut Status) {

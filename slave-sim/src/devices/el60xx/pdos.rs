@@ -69,12 +69,20 @@ impl Shape {
         }
     }
 
+    /// The length in `bytes`, even if it is more than the PDO holds.
+    pub fn length(self, bytes: &[u8]) -> u8 {
+        match self {
+            Self::Short(_) => bytes[0] >> LENGTH_SHIFT & LENGTH_MASK,
+            Self::Word | Self::Bits => bytes[1],
+        }
+    }
+
     /// `bytes` is [`len`](Self::len) long.
     pub fn unpack(self, bytes: &[u8]) -> ChannelImage {
         let mut image: ChannelImage = [0; _];
         if let Self::Short(most) = self {
             image[0] = bytes[0] & SHORT_FLAGS;
-            image[1] = (bytes[0] >> LENGTH_SHIFT & LENGTH_MASK).min(most as u8);
+            image[1] = self.length(bytes).min(most as u8);
             image[2..][..most].copy_from_slice(&bytes[1..]);
         } else {
             image.copy_from_slice(bytes);

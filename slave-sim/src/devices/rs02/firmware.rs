@@ -2,6 +2,7 @@
 
 use coe_od::{Abort, Table, Tabled, Value};
 use ecat_wire::al::State;
+use serial_engine::terminal::Flow;
 use serial_engine::{LineError, Nanos, RS02};
 use slave_stack::{Application, Description, Files};
 
@@ -16,6 +17,7 @@ use crate::devices::Flash;
 use crate::devices::serial::Serial;
 use crate::devices::sync::SyncParameters;
 use crate::line::Wiring;
+use crate::mistakes::{Outputs, Referee};
 use crate::status::Status;
 
 const CHANNELS: usize = RS02.channels();
@@ -134,7 +136,10 @@ impl Application for Firmware {
         self.serial.output_event();
         for (n, image) in self.outputs.iter_mut().enumerate() {
             image.copy_from_slice(&outputs[RS02.channel_range(n)]);
-            self.serial.handle_outputs(n, image, &self.stored.channel(n));
+            let stored = (self.stored.channel(n), Flow::default());
+            let written =
+                Outputs { control: image[0], length: image[1], data: &image[2..], stored };
+            self.serial.handle_outputs(n, image, written);
         }
     }
 
@@ -183,6 +188,10 @@ impl Model for Firmware {
 
     fn wiring(&mut self, n: usize) -> Option<&mut Wiring> {
         self.serial.uarts.wiring_mut(n)
+    }
+
+    fn referee(&mut self) -> Option<&mut Referee> {
+        Some(&mut self.serial.referee)
     }
 
     fn report(&self, now: Nanos, status: &mut Status) {
