@@ -15,6 +15,7 @@ import pysoem
 
 PATIENCE_US = 20_000_000
 PER_SEGMENT = 20
+WATCHDOG_TIME = 0x0420
 
 
 def number(text: str) -> int:
@@ -73,8 +74,8 @@ def check(interface: str, segment: str) -> None:
     assert master.config_init() == len(devices)
     master.state_check(pysoem.PREOP_STATE, PATIENCE_US)
     for slave in master.slaves:
-        # A pause of this script must not take a device out of Op.
-        slave.set_watchdog("processdata", 0)
+        # A pause of this script must not take a device out of Op. `set_watchdog` waits only 4 ms.
+        slave._fpwr(WATCHDOG_TIME, bytes(2), PATIENCE_US)
     master.config_map()
 
     for state in [pysoem.SAFEOP_STATE, pysoem.OP_STATE]:

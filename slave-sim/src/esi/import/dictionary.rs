@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use coe_od::standard::subindex_name;
-use coe_od::{Access, DataType, Entry, Object, ObjectCode, Value};
+use coe_od::{Access, DataType, Dictionary, Entry, Object, ObjectCode, Value, pdo};
 
 use super::slots::{Plugged, Shift};
 use super::source::{Error, Source};
@@ -64,6 +64,22 @@ impl Builder {
             let entries = [Entry::count(count)].into_iter().chain(idents);
             let object = Object::new(index, name, ObjectCode::Array, DataType::U32, count);
             self.objects.insert(object, entries.map(|entry| entry.access(access)));
+        }
+    }
+
+    /// Empties each PDO assignment whose default names a PDO that the dictionary lacks, since no
+    /// master could read it. The PDOs that the image lists are assigned afterwards.
+    pub fn drop_stale_assignments(&mut self) {
+        let given = self.objects.clone();
+        for index in (0..16).map(pdo::assignment) {
+            let (Some(object), Some(count)) = (given.object(index), given.entry(index, 0)) else {
+                continue;
+            };
+            let items = (1..=u8::MAX).filter_map(|subindex| given.entry(index, subindex));
+            let mut assigned = items.clone().take(count.default.number() as usize);
+            if assigned.any(|item| given.object(item.default.number() as u16).is_none()) {
+                self.objects.insert(object, items.chain([count.default(0)]));
+            }
         }
     }
 

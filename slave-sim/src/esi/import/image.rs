@@ -197,7 +197,10 @@ fn sync_managers(device: &Node, pdos: &[Pdo], modular: bool) -> Result<Vec<SyncM
         let length = match kind {
             SyncManagerType::Outputs | SyncManagerType::Inputs if modular => mapped,
             SyncManagerType::Outputs | SyncManagerType::Inputs => {
-                sm.number("@DefaultSize")?.unwrap_or(mapped)
+                let has_pdos = pdos.iter().any(|pdo| pdo.sync_manager == Some(number));
+                // Where the two disagree, tools go by the PDOs. A size of 0 leaves it to them.
+                let stated = sm.number("@DefaultSize")?;
+                stated.filter(|&size| size == 0 || !has_pdos).unwrap_or(mapped)
             }
             _ => sm.number("@DefaultSize")?.or(sm.number("@MinSize")?).unwrap_or(0),
         };

@@ -133,6 +133,7 @@ impl<'a> Choice<'a> {
             dictionary.add(&plugged.module, plugged.shift)?;
         }
         dictionary.list_modules(&modules);
+        dictionary.drop_stale_assignments();
         Ok(Generic::from_eeprom(image).objects(dictionary.objects))
     }
 
