@@ -92,20 +92,29 @@ impl<'a> Eeprom<'a> {
         let length = 2 * usize::from(words);
         let mut bytes = Vec::new();
         while bytes.len() < length {
-            self.fetch(at.wrapping_add((bytes.len() / 2) as u16), &mut bytes).await?;
+            self.fetch(u32::from(at) + bytes.len() as u32 / 2, &mut bytes).await?;
         }
         bytes.truncate(length);
         Ok(bytes)
     }
 
+    /// Extends `image`, which holds the EEPROM's first bytes, to `length`.
+    pub async fn read_on(self, image: &mut Vec<u8>, length: usize) -> Result<(), Error> {
+        while image.len() < length {
+            self.fetch(image.len() as u32 / 2, image).await?;
+        }
+        Ok(())
+    }
+
     /// Appends the 4 or 8 bytes that one command gives.
-    async fn fetch(self, at: u16, bytes: &mut Vec<u8>) -> Result<(), Error> {
-        let ([r0, r1], [a0, a1]) = (SiiControl::READ.bits().to_le_bytes(), at.to_le_bytes());
+    async fn fetch(self, at: u32, bytes: &mut Vec<u8>) -> Result<(), Error> {
+        let ([r0, r1], [a0, a1, a2, a3]) =
+            (SiiControl::READ.bits().to_le_bytes(), at.to_le_bytes());
         let deadline = Instant::now() + PATIENCE;
         let mut failures = 0;
         while failures < 10 {
             // A busy interface ignores the command, which shows in the address that is read back.
-            self.0.offer(register::SII_CONTROL, &mut [r0, r1, a0, a1, 0, 0]).await?;
+            self.0.offer(register::SII_CONTROL, &mut [r0, r1, a0, a1, a2, a3]).await?;
             let mut looks = 0;
             let (control, registers) = loop {
                 let registers: [u8; 14] = self.0.read(register::SII_CONTROL).await?;

@@ -1,5 +1,9 @@
 //! `ecat-gateway scan`.
 
+mod save;
+
+use std::path::PathBuf;
+
 use gateway::Wire;
 use gateway::tools::{Found, Tool};
 use host_io::program::print;
@@ -14,10 +18,20 @@ pub struct Args {
     /// Print JSON
     #[arg(long)]
     json: bool,
+    /// Copy the segment into this folder, for slave-sim: its EEPROM images and a segment.toml
+    #[arg(long, value_name = "DIR")]
+    save: Option<PathBuf>,
+    /// Replace an earlier copy in that folder
+    #[arg(long, requires = "save")]
+    force: bool,
 }
 
 pub fn run(args: &Args) -> anyhow::Result<()> {
-    let devices = Tool::open(Wire::open(&args.interface)?)?.scan()?;
+    let mut tool = Tool::open(Wire::open(&args.interface)?)?;
+    let devices = tool.scan()?;
+    if let Some(folder) = &args.save {
+        save::save(&mut tool, &devices, folder, args.force)?;
+    }
     if args.json {
         return print(json!({ "devices": devices.iter().map(to_json).collect::<Vec<_>>() }));
     }

@@ -1,5 +1,6 @@
 //! From a configuration to a segment whose endpoints are open.
 
+use crc::{CRC_32_ISO_HDLC, Crc};
 use ecat_wire::sii::Image;
 use host_io::PortError;
 
@@ -59,7 +60,7 @@ impl Config {
                     }
                 });
             }
-            let kept = state.as_ref().map(|state| state.device(position, device.name_in_state()));
+            let kept = state.as_ref().map(|state| state.device(position, &device.name_in_state()));
             let built = device.build(wirings, kept.transpose()?)?;
             match device.parent {
                 Some(port) => segment.push_on(port, built)?,
@@ -79,13 +80,18 @@ impl Config {
 }
 
 impl super::Device {
-    /// Revision 0 has another EEPROM image, so it must not take over a later one's files.
-    fn name_in_state(&self) -> &'static str {
-        match self.model {
+    /// A device must not take over the files of one with another EEPROM image.
+    fn name_in_state(&self) -> String {
+        if let Some(generic) = &self.generic {
+            let crc = Crc::<u32>::new(&CRC_32_ISO_HDLC).checksum(generic.eeprom());
+            return format!("image {crc:08X}");
+        }
+        let name = match self.model {
             Model::El6001 if self.revision_0 => "el6001 revision 0",
             Model::El6021 if self.revision_0 => "el6021 revision 0",
             model => model.name(),
-        }
+        };
+        name.into()
     }
 
     fn el60xx(

@@ -26,7 +26,7 @@ pub(super) fn parse(
     path: &Path,
     file: &[u8],
     part: Part,
-    model: &'static str,
+    model: &str,
 ) -> Result<Vec<u8>, StateError> {
     let damaged = || StateError::Damaged { path: path.into() };
     // Every version keeps the magic, the version and the checksum where they are.
@@ -47,7 +47,7 @@ pub(super) fn parse(
     };
     if stored != model.as_bytes() {
         let stored = String::from_utf8_lossy(stored).into();
-        return Err(StateError::OtherModel { path: path.into(), stored, configured: model });
+        return Err(StateError::OtherModel { path: path.into(), stored, configured: model.into() });
     }
     Ok(content.into())
 }

@@ -60,7 +60,7 @@ pub enum StateError {
          {configured:?}; rename the position's files to where the device went, or delete them",
         path.display()
     )]
-    OtherModel { path: PathBuf, stored: String, configured: &'static str },
+    OtherModel { path: PathBuf, stored: String, configured: String },
 }
 
 impl StateError {
@@ -121,7 +121,7 @@ impl StateDir {
     }
 
     /// Reads and checks every file of `position`, even one that `model` has no use for.
-    pub fn device(&self, position: usize, model: &'static str) -> Result<Kept, StateError> {
+    pub fn device(&self, position: usize, model: &str) -> Result<Kept, StateError> {
         let open = |part: Part| {
             let path = self.path.join(format!("position-{position}.{}", part.extension()));
             let file = read(&path).map_err(StateError::io(&path))?;

@@ -13,6 +13,7 @@ mod faults;
 mod figures;
 mod files;
 mod frame_faults;
+mod generic;
 mod handshake;
 mod information;
 mod mailbox;

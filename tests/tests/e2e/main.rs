@@ -8,6 +8,7 @@ mod exec;
 mod field_device;
 mod guide;
 mod heater;
+mod images;
 mod mistakes;
 mod modbus;
 mod nk1_master;

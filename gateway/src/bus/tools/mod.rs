@@ -3,6 +3,7 @@
 //! Every call blocks. No process data is exchanged, and only the device that is named changes
 //! its state. Emergencies are logged as warnings.
 
+mod copy;
 mod survey;
 
 use std::fmt;
@@ -13,6 +14,7 @@ use ecat_wire::coe::sdo;
 use ecat_wire::sii::{Header, Mailboxes, Protocols};
 
 pub use super::mailbox::{Entry, MAX_TRANSFER, Object};
+pub use copy::DeviceCopy;
 pub use host_io::value::printable;
 pub use survey::Found;
 
@@ -66,6 +68,12 @@ impl Tool {
                 .block_on(survey::describe(Station::new(&self.transport, position), alias))
         };
         (0..).zip(&self.aliases).map(describe).collect()
+    }
+
+    /// The whole EEPROM and the chip of every device, in wire order. None changes its state.
+    pub fn copy(&mut self) -> Result<Vec<DeviceCopy>, Error> {
+        let copy = |position| copy::copy(Station::new(&self.transport, position));
+        (0..self.aliases.len() as u16).map(|n| self.transport.block_on(copy(n))).collect()
     }
 
     /// A device's object dictionary. A device in Init or Bootstrap goes to Pre-Op and stays there.
