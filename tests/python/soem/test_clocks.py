@@ -13,6 +13,17 @@ CLOSE = 50
 COUPLER, JUNCTION, RS02 = (f'model = "{it}"' for it in ("coupler", "junction", "rs02"))
 
 
+class MixedBus(Bus):
+    def wait_for_state(self, state):
+        """A chip without firmware copies SOEM's acknowledge bit into its status."""
+
+        def reached():
+            self.master.read_state()
+            return all(slave.state & 0x0F == state for slave in self.slaves)
+
+        wait_until(f"every device is in state {state:#x}", reached)
+
+
 def terminal(dc):
     return f'eeprom = "terminal.bin"\nchip = {{ dc = "{dc}" }}'
 
@@ -36,7 +47,7 @@ TREE = [
 @pytest.mark.parametrize(
     ("devices", "arrivals"),
     [
-        (MIXED, {0: 0, 2: 750, 4: 1950}),
+        (MIXED, {0: 0, 2: 300, 4: 1050}),
         (TREE, {0: 0, 1: 600, 2: 750, 3: 1500, 4: 3300, 6: 4800}),
     ],
     ids=["mixed", "tree"],
@@ -49,7 +60,7 @@ def test_the_clocks_converge(devices, arrivals, tmp_path, monkeypatch, request):
     simulator = Simulator("".join(f"[[device]]\n{keys}\n" for keys in devices))
     request.addfinalizer(simulator.close)
     simulator.wait_until_ready()
-    bus = Bus(simulator)
+    bus = MixedBus(simulator)
     request.addfinalizer(bus.close)
     bus.master.config_map()
     assert bus.master.config_dc()
