@@ -1,1 +1,3 @@
 //! Checks, decodes and replays EtherCAT captures.
+
+pub mod read;

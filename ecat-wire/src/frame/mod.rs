@@ -101,7 +101,15 @@ impl<T: AsRef<[u8]>> Frame<T> {
 
     /// The datagrams, in order.
     pub fn datagrams(&self) -> impl Iterator<Item = Datagram<&[u8]>> {
-        let mut rest = &self.buffer.as_ref()[self.datagrams.clone()];
+        let (datagrams, in_udp) = (self.datagrams.clone(), self.in_udp);
+        Frame { buffer: self.buffer.as_ref(), datagrams, in_udp }.into_datagrams()
+    }
+}
+
+impl<'a> Frame<&'a [u8]> {
+    /// The datagrams, in order, for as long as the buffer lives.
+    pub fn into_datagrams(self) -> impl Iterator<Item = Datagram<&'a [u8]>> {
+        let mut rest = &self.buffer[self.datagrams];
         iter::from_fn(move || {
             let (size, _) = datagram::measure(rest)?;
             rest.split_off(..size).map(Datagram)
