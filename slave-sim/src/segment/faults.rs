@@ -68,9 +68,10 @@ impl Segment {
         change: impl FnOnce(&mut dyn Firmware) -> Result<(), String>,
     ) -> Result<(), Refusal> {
         self.catch_up(position)?;
-        let firmware = self.firmware[position].as_deref_mut();
-        let outcome = firmware.map_or_else(|| Err(NO_FIRMWARE.into()), |it| change(it));
-        outcome.map_err(|reason| Refusal::Unable { position, reason })?;
+        let unable = |reason| Refusal::Unable { position, reason };
+        let firmware =
+            self.firmware[position].as_mut().ok_or_else(|| unable(NO_FIRMWARE.into()))?;
+        change(firmware.as_mut()).map_err(unable)?;
         self.run(position);
         Ok(())
     }
