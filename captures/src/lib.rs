@@ -1,3 +1,4 @@
 //! Checks, decodes and replays EtherCAT captures.
 
 pub mod read;
+pub mod trace;

@@ -1,0 +1,114 @@
+//! Recognises serial terminals: by identity, else by layout, else on the user's word.
+
+use std::str::FromStr;
+
+use ecat_wire::frame::Command;
+use ecat_wire::sm::{Control, SyncManager};
+use serial_engine::{EL6001, EL6002, EL6021, EL6022, Family, RS02};
+
+use super::{Device, Sender};
+use crate::read::Trip;
+
+const IDENTITIES: [(u32, u32, &Family); 5] = [
+    (0x0001_16C7, 0x1404_EB82, &RS02),
+    (2, 0x1771_3052, &EL6001),
+    (2, 0x1772_3052, &EL6002),
+    (2, 0x1785_3052, &EL6021),
+    (2, 0x1786_3052, &EL6022),
+];
+
+/// Where a serial terminal lies in the process image. It parses from `MODEL:OUTPUTS:INPUTS`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Terminal {
+    pub(super) family: &'static Family,
+    pub(super) outputs: u32,
+    pub(super) inputs: u32,
+}
+
+impl FromStr for Terminal {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let [model, outputs, inputs] = text.split(':').collect::<Vec<_>>()[..] else {
+            return Err("write the model and two logical addresses, such as rs02:0:0x44".into());
+        };
+        let family = Family::ALL.iter().find(|family| family.name().eq_ignore_ascii_case(model));
+        let family = family.ok_or_else(|| {
+            let names: Vec<_> = Family::ALL.iter().map(|family| family.name()).collect();
+            format!("{model:?} is no serial terminal; the models are {}", names.join(", "))
+        })?;
+        let address = |text: &str| {
+            let hex = text.strip_prefix("0x").or(text.strip_prefix("0X"));
+            u32::from_str_radix(hex.unwrap_or(text), if hex.is_some() { 16 } else { 10 })
+                .map_err(|_| format!("{text:?} is no logical address, such as 68 or 0x44"))
+        };
+        Ok(Self { family, outputs: address(outputs)?, inputs: address(inputs)? })
+    }
+}
+
+/// The SyncManager of the process data that `sender` sends.
+pub(super) fn buffer(device: &Device, sender: Sender) -> Option<&SyncManager> {
+    let role = if sender == Sender::Master { Control::OUTPUTS } else { Control::INPUTS };
+    device.sync_managers.iter().find(|sm| sm.length > 0 && sm.control.same_role(role))
+}
+
+pub(super) fn family_of(device: &Device) -> Option<&'static Family> {
+    if let Some(identity) = device.identity {
+        let model = (identity.vendor, identity.product);
+        return IDENTITIES.iter().find(|it| (it.0, it.1) == model).map(|it| it.2);
+    }
+    let length = |sender| buffer(device, sender).map(|sm| usize::from(sm.length));
+    let lengths = (length(Sender::Master)?, length(Sender::Device)?);
+    Family::ALL.iter().copied().find(|it| (it.outputs_len(), it.inputs_len()) == lengths)
+}
+
+/// The RS02s in a datagram that holds nothing else, if only one arrangement fits its bytes.
+///
+/// The other families' images have sizes too common to go by.
+pub(super) fn guess(trip: &Trip) -> Option<impl Iterator<Item = Terminal> + use<>> {
+    let (request, reply) = (trip.request.as_ref()?, trip.reply.as_ref()?);
+    let (sent, returned) = (request.data(), reply.data());
+    let (outputs, inputs) = (RS02.outputs_len(), RS02.inputs_len());
+    let (both, count) = (outputs + inputs, usize::from(reply.working_counter() / 3));
+    if request.command() != Command::Lrw || count == 0 || sent == returned {
+        return None;
+    }
+    // The first terminal's outputs, the step to the next one's, and the same for the inputs.
+    let arrangements: &[[usize; 4]] = if sent.len() == count * inputs {
+        &[[0, inputs, 0, inputs]]
+    } else if sent.len() == count * both {
+        &[
+            [0, both, outputs, both],
+            [inputs, both, 0, both],
+            [0, outputs, count * outputs, inputs],
+            [count * inputs, outputs, 0, inputs],
+        ][..if count == 1 { 2 } else { 4 }]
+    } else {
+        return None;
+    };
+    let places = move |[o, o_step, i, i_step]: [usize; 4]| {
+        (0..count).map(move |n| (o + n * o_step, i + n * i_step))
+    };
+    let is_image = |bytes: &[u8], flags_below: u8| {
+        let mut channels = (0..RS02.channels()).map(|n| &bytes[RS02.channel_range(n)]);
+        channels.all(|it| it[0] < flags_below && usize::from(it[1]) <= RS02.chunk_size())
+    };
+    let has_levels = |bytes: &[u8]| {
+        let mut levels = (0..RS02.channels()).filter_map(|n| RS02.levels(bytes, n));
+        levels.all(|it| usize::from(it.send.max(it.receive)) <= RS02.send_fifo())
+    };
+    let fits = |(o, i): (usize, usize)| {
+        (o == i || sent[o..o + outputs] == returned[o..o + outputs])
+            && is_image(&sent[o..], 0x10)
+            && is_image(&returned[i..], 0x80)
+            && has_levels(&returned[i..])
+    };
+    let mut fitting = arrangements.iter().copied().filter(|&it| places(it).all(fits));
+    let only = fitting.next().filter(|_| fitting.next().is_none())?;
+    let start = request.logical_address();
+    Some(places(only).map(move |(o, i)| Terminal {
+        family: &RS02,
+        outputs: start.wrapping_add(o as u32),
+        inputs: start.wrapping_add(i as u32),
+    }))
+}
