@@ -32,7 +32,7 @@ def main(interface: str, simulator: str) -> None:
         while not condition():
             assert time.monotonic() < deadline
             master.send_processdata()
-            assert master.receive_processdata(PATIENCE_US) == master.expected_wkc
+            assert master.receive_processdata(PATIENCE_US) == WORKING_COUNTER
 
     pysoem.settings.timeouts.ret = 500_000
     pysoem.settings.timeouts.safe = 2_000_000
