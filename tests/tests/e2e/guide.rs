@@ -75,9 +75,11 @@ def test_a_long_chunk(master):
     assert cycle(master) == 3
 ";
     let project = Project::new(&format!("{EXAMPLE}{too_long}"));
-    let words = ["position 0 channel 1", "Send Length of 40", "at most 32"];
-    project.pytest(&[]).succeeds().says(&words);
+    let words = "position 0 channel 1: a chunk has a Send Length of 40; expected at most 32";
+    let lenient = project.pytest(&[]).succeeds();
+    assert!(lenient.stderr.contains(words), "{}", lenient.stderr);
     let strict = project.pytest(&["--strict"]).exits_with(1);
     assert!(strict.stdout.contains("3 passed"), "{}", strict.stdout);
-    strict.says(&["--strict is on"]);
+    let (_, list) = strict.stderr.split_once("--strict is on").expect("a reason");
+    assert!(list.contains(words), "{list}");
 }
