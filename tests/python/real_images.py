@@ -20,6 +20,9 @@ DEVICES = [
     ("EL2889", 2, 0),
     ("AKD", 6, 6),
 ]
+# Four devices take outputs, and one gives inputs. pysoem's `expected_wkc` leaves out the
+# EL2004, which has less than a byte of outputs.
+WORKING_COUNTER = 4 * 2 + 1
 
 
 def main(interface: str, simulator: str) -> None:
