@@ -1,4 +1,5 @@
 //! Checks, decodes and replays EtherCAT captures.
 
+pub mod decode;
 pub mod read;
 pub mod trace;

@@ -1,0 +1,25 @@
+//! `ecat-capture`: checks, decodes and replays EtherCAT captures.
+
+mod commands {
+    pub mod decode;
+}
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use host_io::program;
+
+/// Checks, decodes and replays EtherCAT captures.
+#[derive(Parser)]
+#[command(name = "ecat-capture", version)]
+enum Command {
+    Decode(commands::decode::Args),
+}
+
+fn main() -> ExitCode {
+    program::main(async {
+        match Command::parse() {
+            Command::Decode(args) => commands::decode::run(&args),
+        }
+    })
+}
