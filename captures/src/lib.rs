@@ -1,5 +1,6 @@
 //! Checks, decodes and replays EtherCAT captures.
 
+pub mod check;
 pub mod decode;
 pub mod read;
 pub mod trace;

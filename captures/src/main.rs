@@ -1,6 +1,7 @@
 //! `ecat-capture`: checks, decodes and replays EtherCAT captures.
 
 mod commands {
+    pub mod check;
     pub mod decode;
 }
 
@@ -13,12 +14,14 @@ use host_io::program;
 #[derive(Parser)]
 #[command(name = "ecat-capture", version)]
 enum Command {
+    Check(commands::check::Args),
     Decode(commands::decode::Args),
 }
 
 fn main() -> ExitCode {
     program::main(async {
         match Command::parse() {
+            Command::Check(args) => commands::check::run(&args),
             Command::Decode(args) => commands::decode::run(&args),
         }
     })
