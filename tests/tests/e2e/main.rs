@@ -2,6 +2,7 @@
 
 mod check;
 mod control;
+mod decode;
 mod demo;
 mod el60xx_models;
 mod exec;

@@ -1,0 +1,91 @@
+use std::io::Write;
+
+use captures::read::{Error, Item, Reader, Summary};
+use ecat_wire::frame::{Builder, Command};
+use flate2::{Compression, write::GzEncoder};
+
+fn frame(source: u8, index: u8, count: u8) -> Vec<u8> {
+    let mut builder = Builder::new([source, 0, 0, 0, 0, 1]);
+    builder.push(Command::Fprd, index, 0x0130_1001, &[0; 2]).unwrap();
+    let mut bytes = builder.as_bytes().to_vec();
+    bytes[28] = count;
+    bytes
+}
+
+fn pcap(link_type: u32, word: fn(u32) -> [u8; 4], frames: &[Vec<u8>]) -> Vec<u8> {
+    let mut file = [0xA1B2_C3D4, 0, 0, 0, 65535, link_type].map(word).concat();
+    for frame in frames {
+        file.extend([1, 0, frame.len() as u32, frame.len() as u32].map(word).concat());
+        file.extend(frame);
+    }
+    file
+}
+
+/// The numbers of each request and reply, with 0 for none.
+fn read(file: &[u8]) -> Result<(Vec<[u64; 2]>, Summary), Error> {
+    let (mut reader, mut pairs) = (Reader::new(file)?, vec![]);
+    while let Some(item) = reader.next_item()? {
+        if let Item::Exchange(it) = item {
+            pairs.push([it.request, it.reply].map(|packet| packet.map_or(0, |it| it.number)));
+        }
+    }
+    Ok((pairs, reader.summary()))
+}
+
+fn pairs(frames: &[(u8, u8, u8)]) -> Vec<[u64; 2]> {
+    let frames: Vec<_> = frames.iter().map(|&(source, index, n)| frame(source, index, n)).collect();
+    read(&pcap(1, u32::to_le_bytes, &frames)).unwrap().0
+}
+
+#[test]
+fn every_wrapping_gives_the_same_exchange() {
+    let udp = b"\x08\0\x45\0\0\0\0\0\0\0\0\x11\0\0\0\0\0\0\0\0\0\0\x88\xA4\x88\xA4\0\0\0\0";
+    let wrappings = |f: Vec<u8>| {
+        [
+            (1, [&f[..12], b"\x81\0\0\x05", &f[12..]].concat()),
+            (1, [&f[..12], udp, &f[14..]].concat()),
+            (113, [&[0; 6], &f[6..12], &[0; 2], &f[12..]].concat()),
+            (276, [&f[12..14], &[0; 10], &f[6..12], &[0; 2], &f[14..]].concat()),
+            (1, f),
+        ]
+    };
+    for (out, back) in wrappings(frame(0, 1, 0)).into_iter().zip(wrappings(frame(2, 1, 1))) {
+        for order in [u32::to_le_bytes, u32::to_be_bytes] {
+            let file = pcap(out.0, order, &[vec![7; 60], out.1.clone(), back.1.clone()]);
+            let mut gzip = GzEncoder::new(vec![], Compression::fast());
+            gzip.write_all(&file).unwrap();
+            for file in [file, gzip.finish().unwrap()] {
+                assert_eq!(read(&file).unwrap().0, [[2, 3]]);
+            }
+        }
+    }
+}
+
+#[test]
+fn replies_find_their_requests() {
+    assert_eq!(pairs(&[(0, 1, 0), (0, 2, 0), (2, 1, 1), (2, 2, 0)]), [[1, 3], [2, 4]]);
+    assert_eq!(pairs(&[(0, 1, 0), (0, 1, 0), (2, 1, 1)]), [[1, 0], [2, 3]]);
+    assert_eq!(pairs(&[(0, 1, 0), (0, 1, 0), (2, 1, 1), (2, 1, 1)]), [[1, 3], [2, 4]]);
+    assert_eq!(pairs(&[(2, 1, 1), (2, 2, 1)]), [[0, 1], [0, 2]]);
+    // The master's own address has the bit that devices set.
+    assert_eq!(pairs(&[(2, 9, 1), (2, 1, 0), (2, 1, 1)]), [[0, 1], [2, 3]]);
+}
+
+#[test]
+fn a_file_cut_off_anywhere_is_read_as_far_as_it_goes() {
+    let file = std::fs::read(crate::reference().join("start-up.pcapng")).unwrap();
+    for length in (1001..2000).step_by(14) {
+        let (pairs, summary) = read(&file[..length]).unwrap();
+        assert!(summary.cut_off && !pairs.is_empty(), "{length}");
+    }
+    assert!(matches!(read(b""), Err(Error::Empty)));
+    assert!(matches!(read(b"some text"), Err(Error::NotACapture)));
+}
+
+#[test]
+fn a_snapped_frame_is_not_malformed() {
+    let mut file = pcap(1, u32::to_le_bytes, &[frame(0, 1, 0)[..20].to_vec()]);
+    file[36] = 60;
+    let summary = read(&file).unwrap().1;
+    assert_eq!((summary.snapped, summary.malformed), (1, 0));
+}
