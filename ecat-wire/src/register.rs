@@ -163,6 +163,8 @@ bitflags! {
         const PDI_OPERATIONAL = 1 << 0;
         /// The PDI watchdog has not expired.
         const PDI_WATCHDOG_OK = 1 << 1;
+        /// Enhanced link detection is on for at least one port.
+        const ENHANCED_LINK_DETECTION = 1 << 2;
         const _ = !0;
     }
 

@@ -80,6 +80,11 @@ impl Config {
 }
 
 impl super::Device {
+    /// The EEPROM image that it has when new. No endpoint and no `state_dir` is opened.
+    pub fn eeprom(&self) -> Result<Vec<u8>, StateError> {
+        Ok(self.build(Vec::new(), None)?.eeprom)
+    }
+
     /// A device must not take over the files of one with another EEPROM image.
     fn name_in_state(&self) -> String {
         if let Some(generic) = &self.generic {

@@ -35,6 +35,7 @@ impl Esc {
             self.routing_changed = true;
             self.set_operational();
         }
+        self.update_dl_status();
     }
 
     pub(super) fn sii_is_offered(&self) -> bool {

@@ -8,7 +8,7 @@
 //! - Write protection and the reset register are absent, and the latch inputs see no edge.
 //! - SII commands finish at the end of their frame. Only a write that goes to a `state_dir` shows
 //!   busy, until it is on the disk, unless the `slow-sii` fault is in force.
-//! - The PDI watchdog never expires, because simulated firmware sleeps while it has no work.
+//! - The watchdog of a PDI never expires, because simulated firmware sleeps while it has no work.
 //! - A SyncManager hands a buffer over at its last byte, and not at the end of that frame.
 
 mod chip;
@@ -134,6 +134,17 @@ impl Esc {
     pub fn peek(&self, address: u16) -> u16 {
         let byte = |at| self.memory.get(at).copied().unwrap_or(0);
         u16::from_le_bytes([byte(usize::from(address)), byte(usize::from(address) + 1)])
+    }
+
+    /// Puts `bytes` into the memory as if they had always been there, whatever the access rights,
+    /// to take up the state of a chip that is already running. Bytes past the memory are dropped.
+    pub fn preset(&mut self, address: u16, bytes: &[u8]) {
+        let memory = self.memory.iter_mut().skip(address.into());
+        memory.zip(bytes).for_each(|(old, new)| *old = *new);
+        if address < register::USER_RAM {
+            self.routing_changed = true;
+            self.update_dl_status();
+        }
     }
 
     /// Whether, since the last call, an AL event was raised (even one that was already pending) or

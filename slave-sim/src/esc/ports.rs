@@ -8,6 +8,8 @@ const PORTS: std::ops::Range<u8> = 0..4;
 const LOOP_CONTROL: u16 = DL_CONTROL + 1;
 const ALWAYS_OPEN: u8 = 2;
 const ALWAYS_CLOSED: u8 = 3;
+/// The bits of the ESC configuration that turn enhanced link detection on: for all ports, or one.
+const ENHANCED_LINKS: u8 = 0xF2;
 
 impl Esc {
     /// Plugs or unplugs the cable of `port`, 0 to 3.
@@ -85,8 +87,12 @@ impl Esc {
         let ports: DlStatus = PORTS
             .map(|port| DlStatus::port(port, self.links[usize::from(port)], self.is_open(port)))
             .collect();
-        let operational = self.dl_status() & DlStatus::PDI_OPERATIONAL;
-        self.set_dl_status(ports | operational | DlStatus::PDI_WATCHDOG_OK);
+        let mut status = ports | self.dl_status() & DlStatus::PDI_OPERATIONAL;
+        // Nothing restarts the watchdog of a chip that has no PDI, such as a coupler's.
+        status.set(DlStatus::PDI_WATCHDOG_OK, self.byte(PDI_CONTROL) != 0);
+        let is_enhanced = self.byte(ESC_CONFIGURATION) & ENHANCED_LINKS != 0;
+        status.set(DlStatus::ENHANCED_LINK_DETECTION, is_enhanced);
+        self.set_dl_status(status);
     }
 
     fn dl_status(&self) -> DlStatus {

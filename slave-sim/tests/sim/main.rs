@@ -20,7 +20,6 @@ mod mailbox;
 mod mailbox_flow;
 mod mistakes;
 mod raw;
-mod real_chips;
 mod remapping;
 mod reports;
 mod segment;
