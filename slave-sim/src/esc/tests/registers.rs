@@ -69,6 +69,15 @@ fn dl_status_shows_the_middle_and_the_end_of_the_line() {
 }
 
 #[test]
+fn dl_status_follows_the_first_word_of_the_eeprom() {
+    // The words of an EK1100, an EL1004 and a LAN9252 board, and what those chips show.
+    for (pdi_control, low_bits) in [(0x0D00, 1), (0x0104, 3), (0x0E89, 7)] {
+        let sii = image(sii::Header { pdi_control, ..Default::default() });
+        assert_eq!(Esc::new(Chip::ET1100, sii).peek(DL_STATUS) & 0xF, low_bits);
+    }
+}
+
+#[test]
 fn irq_shows_unmasked_events_until_each_device_has_been_read() {
     let irq = |bench: &mut Bench| bench.frame(&[(Command::Nop, 0, &[])])[0].irq;
     let mut bench = Bench::new(2);
