@@ -4,3 +4,4 @@ pub mod check;
 pub mod decode;
 pub mod read;
 pub mod trace;
+pub mod replay;

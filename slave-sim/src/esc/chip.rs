@@ -26,6 +26,8 @@ pub struct Chip {
     pub dc: Dc,
     /// Whether an SII read returns 8 bytes instead of 4.
     pub sii_reads_8_bytes: bool,
+    /// The PDI type, if it is built in, as in an FPGA. Other chips load it from the SII.
+    pub fixed_pdi: Option<u8>,
 }
 
 /// How much of distributed clocks a [`Chip`] has.
@@ -55,6 +57,7 @@ impl Chip {
         features: Features::from_bits_retain(0x00F0),
         dc: Dc::None,
         sii_reads_8_bytes: true,
+        fixed_pdi: None,
     };
 
     /// An ET1100 with two Ethernet ports and a 64-bit clock.

@@ -25,7 +25,8 @@ impl Esc {
         if !is_valid {
             return;
         }
-        self.store_word(PDI_CONTROL, header.pdi_control);
+        let [pdi, configuration] = header.pdi_control.to_le_bytes();
+        self.store(PDI_CONTROL, &[self.chip.fixed_pdi.unwrap_or(pdi), configuration]);
         self.store_word(PDI_CONFIGURATION, header.pdi_configuration);
         self.store_word(DC_PULSE_LENGTH, header.sync_pulse_length);
         self.store_word(EXTENDED_PDI_CONFIGURATION, header.extended_pdi_configuration);

@@ -22,7 +22,10 @@ pub(crate) fn image(header: sii::Header) -> Vec<u8> {
 }
 
 pub(crate) fn esc() -> Esc {
-    Esc::new(Chip::ET1100_WITHOUT_DC, image(sii::Header { pdi_control: 0x0005, ..Default::default() }))
+    Esc::new(
+        Chip::ET1100_WITHOUT_DC,
+        image(sii::Header { pdi_control: 0x0005, ..Default::default() }),
+    )
 }
 
 #[derive(Debug, PartialEq)]
