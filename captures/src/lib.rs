@@ -3,5 +3,5 @@
 pub mod check;
 pub mod decode;
 pub mod read;
-pub mod trace;
 pub mod replay;
+pub mod trace;

@@ -132,7 +132,7 @@ impl Device<'_> {
         chip.ports = byte(PORT_DESCRIPTOR, linked.fold(chip.ports, |all, n| all | MII << (2 * n)));
         chip.features = Features::from_bits_retain(word(FEATURES, chip.features.bits()));
         chip.sii_reads_8_bytes = self.shown.sii_reads_8_bytes();
-        chip.fixed_pdi = self.shown.register(PDI_CONTROL).filter(|_| self.may_be_fpga());
+        chip.fixed_pdi = self.shown.word(PDI_CONTROL).filter(|_| self.may_be_fpga());
         chip
     }
 

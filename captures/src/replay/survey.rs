@@ -88,7 +88,11 @@ impl Shown {
         self.registers.bytes.get(&address.into()).copied()
     }
 
-    fn read(&mut self, start: u16, data: &[u8]) {
+    pub fn word(&self, address: u16) -> Option<u16> {
+Some(u16::from_le_bytes([self.register(address)?, self.register(address + 1)?]))
+}
+
+fn read(&mut self, start: u16, data: &[u8]) {
         for (address, &value) in (start..USER_RAM).zip(data) {
             self.registers.read(address.into(), value);
             match address {
@@ -187,16 +191,10 @@ impl Survey {
         let count = pair.reply.as_ref().map(|reply| reply.working_counter());
         let unit = Unit::needed_by(pair).filter(|_| !command.exchanges());
         let with = |has: &dyn Fn(&Shown) -> bool| self.devices.iter().position(has);
-        let alias = |device: &Shown| {
-            Some(u16::from_le_bytes([
-                device.register(STATION_ALIAS)?,
-                device.register(STATION_ALIAS + 1)?,
-            ]))
-        };
         let position = match command.addressing() {
             Some(Addressing::Position) => Some(adp.wrapping_neg().into()),
             Some(Addressing::Station) => with(&|device| device.station == adp)
-                .or_else(|| with(&|device| adp != 0 && alias(device) == Some(adp))),
+                .or_else(|| with(&|device| adp != 0 && device.word(STATION_ALIAS) == Some(adp))),
             Some(Addressing::Broadcast) => {
                 self.count_units(unit, count);
                 Self::access(&mut self.together, pair);

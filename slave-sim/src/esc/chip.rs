@@ -26,8 +26,8 @@ pub struct Chip {
     pub dc: Dc,
     /// Whether an SII read returns 8 bytes instead of 4.
     pub sii_reads_8_bytes: bool,
-    /// The PDI type, if it is built in, as in an FPGA. Other chips load it from the SII.
-    pub fixed_pdi: Option<u8>,
+    /// The word at 0x0140, if it is built in, as in an FPGA. Other chips load it from the SII.
+    pub fixed_pdi: Option<u16>,
 }
 
 /// How much of distributed clocks a [`Chip`] has.

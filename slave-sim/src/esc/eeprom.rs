@@ -25,8 +25,7 @@ impl Esc {
         if !is_valid {
             return;
         }
-        let [pdi, configuration] = header.pdi_control.to_le_bytes();
-        self.store(PDI_CONTROL, &[self.chip.fixed_pdi.unwrap_or(pdi), configuration]);
+        self.store_word(PDI_CONTROL, self.chip.fixed_pdi.unwrap_or(header.pdi_control));
         self.store_word(PDI_CONFIGURATION, header.pdi_configuration);
         self.store_word(DC_PULSE_LENGTH, header.sync_pulse_length);
         self.store_word(EXTENDED_PDI_CONFIGURATION, header.extended_pdi_configuration);

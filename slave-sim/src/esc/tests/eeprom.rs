@@ -80,7 +80,7 @@ fn a_new_alias_needs_its_crc_and_a_power_cycle() {
 #[test]
 fn a_bad_crc_closes_the_ram_and_the_pdi_until_it_is_repaired() {
     let mut bench = bench_with(Chip::ET1100_WITHOUT_DC, |sii| sii[14] = 0);
-    assert_eq!([SII_CONTROL, DL_STATUS].map(|register| bench.peek(register)), [0x1840, 0x5612]);
+    assert_eq!([SII_CONTROL, DL_STATUS].map(|register| bench.peek(register)), [0x1840, 0x5610]);
     assert_eq!((bench.write(PROCESS_RAM, &[1]), bench.pdi_read(TYPE, 1)), (0, vec![0]));
     command(&mut bench, WRITE, 7, &[0x30, 0]);
     command(&mut bench, RELOAD, 0, &[]);

@@ -79,8 +79,8 @@ fn dl_status_follows_the_first_word_of_the_eeprom() {
 
 #[test]
 fn a_built_in_pdi_type_is_not_loaded_from_the_eeprom() {
-    let sii = image(sii::Header { pdi_control: 0x0C09, ..Default::default() });
-    let chip = Chip { fixed_pdi: Some(0x08), ..Chip::ET1100 };
+    let sii = image(sii::Header { pdi_control: 0x0009, ..Default::default() });
+    let chip = Chip { fixed_pdi: Some(0x0C08), ..Chip::ET1100 };
     assert_eq!(Esc::new(chip, sii).peek(PDI_CONTROL), 0x0C08);
 }
 
