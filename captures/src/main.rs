@@ -3,6 +3,7 @@
 mod commands {
     pub mod check;
     pub mod decode;
+    pub mod replay;
 }
 
 use std::process::ExitCode;
@@ -16,6 +17,7 @@ use host_io::program;
 enum Command {
     Check(commands::check::Args),
     Decode(commands::decode::Args),
+    Replay(commands::replay::Args),
 }
 
 fn main() -> ExitCode {
@@ -23,6 +25,7 @@ fn main() -> ExitCode {
         match Command::parse() {
             Command::Check(args) => commands::check::run(&args),
             Command::Decode(args) => commands::decode::run(&args),
+            Command::Replay(args) => commands::replay::run(&args),
         }
     })
 }

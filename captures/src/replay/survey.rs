@@ -89,10 +89,10 @@ impl Shown {
     }
 
     pub fn word(&self, address: u16) -> Option<u16> {
-Some(u16::from_le_bytes([self.register(address)?, self.register(address + 1)?]))
-}
+        Some(u16::from_le_bytes([self.register(address)?, self.register(address + 1)?]))
+    }
 
-fn read(&mut self, start: u16, data: &[u8]) {
+    fn read(&mut self, start: u16, data: &[u8]) {
         for (address, &value) in (start..USER_RAM).zip(data) {
             self.registers.read(address.into(), value);
             match address {

@@ -9,7 +9,7 @@ use crate::esc::{Chip, Esc};
 fn junction() -> Esc {
     let mut chip = Chip::ET1100;
     chip.ports = 0xFF;
-    Esc::new(chip, image(Header::default()))
+    Esc::new(chip, image(Header { pdi_control: 0x0005, ..Header::default() }))
 }
 
 /// 1 and 2 hang on port 3 of 0, 3 on its port 1 and 4 on its port 2. Stations are 100 upward.
