@@ -222,30 +222,41 @@ impl Segment {
     /// Moves the clock without running what falls due, so that a frame can be dated exactly and
     /// still be answered first. That work waits for the next [`advance_to`](Self::advance_to).
     pub(crate) fn set_clock(&mut self, now: Nanos) {
-        self.settle();
         self.now = self.now.max(now);
+    }
+
+    /// Whether something has been due since before `time`, other than answers to frames.
+    pub(crate) fn is_overdue(&self, time: Nanos) -> bool {
+        self.earliest < time || self.fault_deadline().is_some_and(|due| due < time)
     }
 
     /// Lets firmware answer the last frame, then runs the clock on to `now`. It never runs back.
     pub fn advance_to(&mut self, now: Nanos) {
+        self.advance_loosely(now, 0);
+    }
+
+    /// As [`advance_to`](Self::advance_to), but leaves devices that have been due for less than
+    /// `slack`. Their lines run on timestamps, so the next frame's run does the same work.
+    pub(crate) fn advance_loosely(&mut self, now: Nanos, slack: Nanos) {
         self.run_faults();
         // Each fault strikes at its own time, however far the clock jumps.
         while let Some(due) = self.fault_deadline().filter(|&due| due <= now) {
-            self.advance_devices(due);
+            self.advance_devices(due, 0);
             self.run_faults();
         }
-        self.advance_devices(now);
+        self.advance_devices(now, slack);
     }
 
-    fn advance_devices(&mut self, now: Nanos) {
+    fn advance_devices(&mut self, now: Nanos, slack: Nanos) {
         self.settle();
         self.now = self.now.max(now);
-        if self.earliest > self.now {
+        let due = self.now.saturating_sub(slack);
+        if self.earliest > due {
             return;
         }
         self.earliest = NEVER;
         for position in 0..self.len() {
-            if self.deadlines[position] <= self.now {
+            if self.deadlines[position] <= due {
                 self.run(position);
             }
             self.earliest = self.earliest.min(self.deadlines[position]);

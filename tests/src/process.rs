@@ -17,6 +17,7 @@ pub struct Process {
     /// Files, since a full pipe would hold the program up.
     stdout: NamedTempFile,
     stderr: NamedTempFile,
+    quiet: bool,
 }
 
 impl Process {
@@ -30,7 +31,13 @@ impl Process {
             .stderr(stderr.reopen().expect("a scratch file"))
             .spawn();
         let child = spawned.unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
-        Self { name: name.into(), child, stdout, stderr }
+        Self { name: name.into(), child, stdout, stderr, quiet: false }
+    }
+
+    /// Keeps its output to itself unless the caller panics, for use outside a test runner.
+    pub fn quiet(mut self) -> Self {
+        self.quiet = true;
+        self
     }
 
     /// The process id.
@@ -114,7 +121,7 @@ impl Drop for Process {
         let _ = self.child.wait();
         // The test runner keeps this to itself unless the test fails.
         for (stream, text) in [("stdout", self.stdout()), ("stderr", self.stderr())] {
-            if !text.is_empty() {
+            if !text.is_empty() && (!self.quiet || std::thread::panicking()) {
                 eprintln!("----- {}, {stream} -----\n{}", self.name, text.trim_end());
             }
         }

@@ -220,6 +220,20 @@ impl Chain {
         self.raised.pop()
     }
 
+    /// Whether a frame may touch a device that [`pop_raised`](Self::pop_raised) has yet to give.
+    pub(crate) fn may_meet_raised(&self, bytes: &[u8]) -> bool {
+        let meets = |datagram: Datagram<&[u8]>| match datagram.command().addressing() {
+            Some(Addressing::Logical) => {
+                let start = u64::from(datagram.logical_address());
+                let mut targets = self.index.mapping(start..start + datagram.data().len() as u64);
+                targets.any(|position| self.raised.contains(position))
+            }
+            other => other.is_some(),
+        };
+        !self.raised.is_empty()
+            && Frame::new_checked(bytes).is_ok_and(|frame| frame.datagrams().any(meets))
+    }
+
     fn reject(&mut self, error: frame::Error) -> FrameFault {
         if error == frame::Error::NotEtherCat {
             return FrameFault::NotEtherCat;

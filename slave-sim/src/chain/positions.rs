@@ -18,6 +18,14 @@ impl Positions {
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.order.is_empty()
+    }
+
+    pub fn contains(&self, position: usize) -> bool {
+        self.is_member[position]
+    }
+
     pub fn pop(&mut self) -> Option<usize> {
         let position = self.order.pop()?;
         self.is_member[position] = false;

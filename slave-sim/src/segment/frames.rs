@@ -88,7 +88,10 @@ impl Segment {
 
     /// Returns whether the reply is back at once.
     fn pass(&mut self, frame: &mut [u8], fate: Fate) -> bool {
-        self.settle();
+        // A cycle's frames are for different devices, so none waits for the others' firmware.
+        if self.chain.may_meet_raised(frame) {
+            self.settle();
+        }
         self.unsettled = true;
         let result = match fate.corrupt {
             Some((way, cable)) => self.chain.process_corrupted(self.now, frame, way, cable),

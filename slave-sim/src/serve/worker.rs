@@ -13,6 +13,12 @@ use crate::Segment;
 /// this only batches the bytes of a fast line, instead of waking for each one.
 const TICK: Nanos = 1_000_000;
 
+/// While frames flow, they make devices run anyway, so a line may fall this far behind.
+const SLACK: Nanos = 500_000;
+
+/// The most frames that are answered before firmware and jobs have their turn.
+const BATCH: usize = 128;
+
 /// The pause after a lasting link error, which would otherwise end every wait at once.
 const BACK_OFF: Duration = Duration::from_millis(20);
 
@@ -58,14 +64,16 @@ impl Worker {
     pub fn run(mut self, jobs: &Receiver<Job>) -> Result<Segment, CaptureError> {
         let mut frame = [0; MAX_FRAME];
         while self.running {
-            let job = match self.serve_frame(&mut frame) {
+            let received = self.counters.received;
+            let job = match self.serve_frames(&mut frame) {
                 Err(error) if !self.survive(&error) => jobs.recv_timeout(BACK_OFF).ok(),
                 _ => jobs.try_recv().ok(),
             };
-            self.advance();
+            let frames_flow = self.counters.received > received && job.is_none();
+            self.advance(if frames_flow { SLACK } else { 0 });
             if let Some(job) = job {
                 job(&mut self);
-                self.advance();
+                self.advance(0);
                 // Other jobs may have shared this one's wake-up, so look again before sleeping.
                 continue;
             }
@@ -84,8 +92,8 @@ impl Worker {
         self.origin.1.saturating_add(elapsed)
     }
 
-    fn advance(&mut self) {
-        self.segment.advance_to(self.now());
+    fn advance(&mut self, slack: Nanos) {
+        self.segment.advance_loosely(self.now(), slack);
         self.send_late_replies();
     }
 
@@ -104,19 +112,25 @@ impl Worker {
         Ok(())
     }
 
-    fn serve_frame(&mut self, buffer: &mut [u8]) -> Result<(), LinkError> {
-        let Some(length) = self.link.try_recv(buffer)? else {
-            return Ok(());
-        };
-        let frame = &mut buffer[..length];
+    /// Answers the frames that wait, before any firmware that they do not depend on.
+    fn serve_frames(&mut self, buffer: &mut [u8]) -> Result<(), LinkError> {
+        for _ in 0..BATCH {
+            let Some(length) = self.link.try_recv(buffer)? else { break };
+            self.serve_frame(&mut buffer[..length])?;
+        }
+        Ok(())
+    }
+
+    fn serve_frame(&mut self, frame: &mut [u8]) -> Result<(), LinkError> {
         self.counters.received += 1;
         self.record(frame);
         // Work that is only just due can follow the reply. Work that a stall has made overdue,
         // such as an expired watchdog, must come before the frame.
         let now = self.now();
-        match self.segment.next_deadline() {
-            Some(due) if now.saturating_sub(due) > TICK => self.segment.advance_to(now),
-            _ => self.segment.set_clock(now),
+        if self.segment.is_overdue(now.saturating_sub(TICK)) {
+            self.segment.advance_loosely(now, SLACK);
+        } else {
+            self.segment.set_clock(now);
         }
         // Replies to earlier frames go first.
         self.segment.release_frames();

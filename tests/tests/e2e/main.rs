@@ -1,5 +1,6 @@
 //! The programs as separate processes on a veth pair, driven by outside tools.
 
+mod bench;
 mod check;
 mod control;
 mod decode;

@@ -1,0 +1,141 @@
+//! The simulator's own work, in virtual time and with no socket.
+
+use std::time::{Duration, Instant};
+
+use ecat_wire::al::State;
+use ecat_wire::frame::{Builder, Command, Frame};
+use serial_engine::RS02;
+use slave_sim::Segment;
+use slave_sim::devices::Rs02;
+use slave_sim::script::ScriptedMaster;
+
+use crate::{Scale, row, usage};
+
+const OUTPUTS: usize = RS02.outputs_len();
+const STRIDE: usize = OUTPUTS + RS02.inputs_len();
+const TERMINALS_IN_A_FRAME: usize = 10;
+/// Preamble, checksum and the gap between frames.
+const WIRE_OVERHEAD: usize = 24;
+const NANOS_PER_BYTE: u64 = 80;
+
+/// A segment of looped-back terminals in Op, at 230400 baud. Their watchdogs are off, so that a
+/// stall of the host cannot end a measurement.
+pub fn in_op(terminals: usize) -> Segment {
+    let mut segment = Segment::new();
+    for _ in 0..terminals {
+        segment.push(Rs02::new()).expect("they fit");
+    }
+    let mut master = ScriptedMaster::new(segment);
+    master.start(State::Op).expect("they start");
+    for position in 0..terminals {
+        master.write(position, ecat_wire::register::WATCHDOG_TIME, &[0, 0]).expect("a register");
+        for n in 0..RS02.channels() {
+            let settings = 0x8000 + 0x10 * n as u16;
+            master.download_complete(position, settings, 1, &[1, 0, 9, 0]).expect("settings");
+            master.outputs_mut(position)[RS02.channel_range(n).start] = 0b100;
+        }
+    }
+    master.cycle().expect("the init");
+    std::mem::take(master.segment_mut())
+}
+
+/// A cycle's frames, with outputs of zero.
+pub fn frames(terminals: usize) -> Vec<Vec<u8>> {
+    let frame = |first: usize| {
+        let data = vec![0; STRIDE * TERMINALS_IN_A_FRAME.min(terminals - first)];
+        let mut builder = Builder::new([0x10; 6]);
+        builder.push(Command::Lrw, 0, (first * STRIDE) as u32, &data).expect("it fits");
+        builder.as_bytes().to_vec()
+    };
+    (0..terminals).step_by(TERMINALS_IN_A_FRAME).map(frame).collect()
+}
+
+/// Makes the next request from a reply, as a master that always has more to send. Returns the
+/// bytes that the reply delivered.
+fn answer(reply: &mut [u8], request: &mut [u8]) -> usize {
+    let (reply, mut request) = (Frame::new_checked(reply), Frame::new_checked(request));
+    let reply = reply.as_ref().expect("a frame").datagrams().next().expect("a datagram");
+    let mut request =
+        request.as_mut().expect("a frame").datagrams_mut().next().expect("a datagram");
+    assert_eq!(usize::from(reply.working_counter()), 3 * reply.data().len() / STRIDE);
+    let mut received = 0;
+    for (old, new) in reply.data().chunks(STRIDE).zip(request.data_mut().chunks_mut(STRIDE)) {
+        for at in (0..RS02.channels()).map(|n| RS02.channel_range(n).start) {
+            let (control, status) = (old[at], old[OUTPUTS + at]);
+            if (control ^ status) & 0b10 != 0 {
+                received += usize::from(old[OUTPUTS + at + 1]);
+            }
+            (new[at], new[at + 1]) = (!status & 0b01 | status & 0b10, 32);
+        }
+    }
+    received
+}
+
+/// The median time of a cycle in which every channel carries all that the handshake can, and the
+/// time of its frames on a wire. Each cycle is `period` of virtual time.
+fn measure(terminals: usize, cycles: usize, period: Duration) -> (Duration, Duration) {
+    let (mut segment, mut requests) = (in_op(terminals), frames(terminals));
+    let bytes: usize = requests.iter().map(|frame| frame.len() + WIRE_OVERHEAD).sum();
+    let (mut times, mut received) = (Vec::new(), 0);
+    for _ in 0..cycles {
+        let mut replies = requests.clone();
+        let start = Instant::now();
+        for frame in &mut replies {
+            segment.process_frame(frame);
+        }
+        segment.advance_to(segment.now() + period.as_nanos() as u64);
+        times.push(start.elapsed());
+        let pairs = replies.iter_mut().zip(&mut requests);
+        received += pairs.map(|(reply, request)| answer(reply, request)).sum::<usize>();
+    }
+    assert!(received >= terminals * cycles * 8, "too little traffic: {received} bytes");
+    times.sort();
+    (times[cycles / 2], Duration::from_nanos(bytes as u64 * NANOS_PER_BYTE))
+}
+
+/// What 1000 terminals take on the wire, rounded up.
+const PERIOD: Duration = Duration::from_millis(12);
+
+pub fn cycle(scale: Scale) {
+    let terminals = scale.pick(1000, 10);
+    let (time, wire) = measure(terminals, scale.pick(200, 20), PERIOD);
+    let ratio = time.div_duration_f64(wire);
+    row(
+        &format!("A cycle in process, {terminals} terminals with traffic"),
+        &format!("{time:.2?} ({ratio:.3}×)"),
+        &format!("{wire:.2?} on the wire"),
+        "under 0.1×",
+        ratio < 0.1,
+    );
+}
+
+pub fn growth(scale: Scale) {
+    let counts = scale.pick([100, 1000], [2, 20]);
+    let cycle = counts.map(|count| measure(count, scale.pick(200, 20), PERIOD).0);
+    let start_up = counts.map(|count| {
+        let start = Instant::now();
+        in_op(count);
+        start.elapsed()
+    });
+    for (what, [few, many]) in [("cycle", cycle), ("start-up", start_up)] {
+        let ratio = many.div_duration_f64(few);
+        let measure = format!("Growth of the {what}, {} to {} terminals", counts[0], counts[1]);
+        row(
+            &measure,
+            &format!("{many:.2?} ({ratio:.1}×)"),
+            &format!("{few:.2?}"),
+            "10×",
+            ratio <= 10.0,
+        );
+    }
+    let [few, many] =
+        counts.map(|count| usage::resident(usage::simulator(&usage::terminals(count)).id()));
+    let each = many.saturating_sub(few) as f64 / (counts[1] - counts[0]) as f64 / 1000.0;
+    row(
+        "Memory for each further terminal",
+        &format!("{each:.1} kB"),
+        "",
+        "under 32 kB",
+        each < 32.0,
+    );
+}
