@@ -37,7 +37,7 @@ impl Sandbox {
         unshare.args(["--user", "--map-root-user", "--net", "--"]).args(TIED_TO_TEST);
         unshare.args(["sh", "-c", "echo ready; exec sleep infinity"]);
         let sandbox = Self {
-            holder: Process::spawn("the namespace", &mut unshare).ready(),
+            holder: Process::spawn("the namespace", &mut unshare).ready().quiet(),
             directory: tempfile::tempdir().expect("a scratch directory"),
         };
         sandbox.ip(&format!("link add {MASTER_SIDE} type veth peer name {SEGMENT_SIDE}"));

@@ -129,7 +129,8 @@ pub fn repeat() -> Result<Recording> {
         Ok(())
     };
 
-    master.send_mailbox(0, &message(1, 1)?)?;
+    master.upload(0, 0x1000, 0)?;
+    master.send_mailbox(0, &message(2, 1)?)?;
     master.segment_mut().drop_frames(1, Ways::Back);
     ensure!(master.read(0, INPUT_MAILBOX, &mut [0; 128]).is_err());
     master.note("This read empties the mailbox, and its reply is lost");
@@ -140,10 +141,10 @@ pub fn repeat() -> Result<Recording> {
     master.note("The same answer again, with the same counter");
 
     master.segment_mut().drop_frames(1, Ways::Back);
-    ensure!(master.send_mailbox(0, &message(2, 2)?).is_err());
+    ensure!(master.send_mailbox(0, &message(3, 2)?).is_err());
     master.note("This request arrives, and its reply is lost");
     master.segment_mut().drop_frames(0, Ways::Back);
-    master.send_mailbox(0, &message(2, 2)?)?;
+    master.send_mailbox(0, &message(3, 2)?)?;
     master.note("The request again, with the same counter");
     receive(&mut master, 2)?;
     ensure!(master.receive_mailbox(0)?.is_none());

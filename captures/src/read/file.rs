@@ -1,7 +1,6 @@
 //! The records of pcap and pcapng files.
 //!
-//! `pcap-file` is not used here: it allocates for a packet's options, and refuses files that
-//! Wireshark reads.
+//! `pcap-file` is not used here: it allocates for a packet's options, and this runs for each frame.
 
 use std::io::Read;
 

@@ -124,8 +124,7 @@ fn garbled_frames_cause_no_panic() {
 #[test]
 fn the_reference_captures_pass() {
     let reports = check_folder(&Path::new(env!("CARGO_MANIFEST_DIR")).join("reference"));
-    // The message that their master has repeated is the first, so there is none to compare it with.
-    for &rule in Rule::ALL.iter().filter(|&&rule| rule != Rule::MailboxRepeat) {
+    for &rule in Rule::ALL.iter() {
         assert!(reports.iter().any(|it| it.1.tally(rule).judged > 0), "none judges {rule}");
     }
 }
