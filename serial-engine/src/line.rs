@@ -93,6 +93,10 @@ pub struct LineSettings {
 impl LineSettings {
     /// How long `bits` bits take, rounded up.
     pub fn bit_times(&self, bits: u64) -> Nanos {
+        // This runs for each character, and dividing 128 bits is slow.
+        if let Some(scaled) = bits.checked_mul(1_000_000_000) {
+            return scaled.div_ceil(self.baud.max(1).into());
+        }
         let nanos = (u128::from(bits) * 1_000_000_000).div_ceil(u128::from(self.baud.max(1)));
         Nanos::try_from(nanos).unwrap_or(Nanos::MAX)
     }

@@ -70,6 +70,10 @@ impl Esc {
         // Inputs may replace the very bytes that carry outputs, so those are set aside first.
         let (mut readers, mut writers) = (0_u16, 0_u16);
         for n in 0..self.chip.fmmus {
+            // Most are unused, and all zero.
+            if *self.bytes(fmmu::address(n)) == [0; fmmu::SIZE] {
+                continue;
+            }
             let fmmu = self.fmmu(n);
             if let Some(overlap) = Overlap::new(&fmmu, address, data.len()) {
                 readers |= u16::from(fmmu.read && command.reads()) << n;

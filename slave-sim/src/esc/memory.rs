@@ -43,6 +43,10 @@ impl Esc {
     ) -> bool {
         let any = self.for_each_run(side, Access::Write, address, data.len(), |esc, at, run| {
             let data = &data[run];
+            if at >= usize::from(USER_RAM) && mask == 0xFF {
+                esc.memory[at..][..data.len()].copy_from_slice(data);
+                return true;
+            }
             if at >= usize::from(USER_RAM) {
                 for (old, new) in esc.memory[at..].iter_mut().zip(data) {
                     *old = *old & !mask | new & mask;

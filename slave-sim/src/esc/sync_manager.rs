@@ -52,9 +52,12 @@ impl Esc {
     ) -> (usize, Option<usize>) {
         let mut end = range.end;
         for n in 0..self.chip.sync_managers {
+            if self.byte(sm::address(n) + sm::ACTIVATE) & Activate::ENABLE.bits() == 0 {
+                continue;
+            }
             let sm = self.sync_manager(n);
             let area = usize::from(sm.start)..usize::from(sm.start) + usize::from(sm.length);
-            if !sm.is_enabled() || area.is_empty() {
+            if area.is_empty() {
                 continue;
             }
             if area.contains(&range.start) {

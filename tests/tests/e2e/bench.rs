@@ -5,7 +5,7 @@ use std::process::Command;
 use tests::Process;
 
 #[test]
-#[ignore = "needs user namespaces"]
+#[ignore = "needs user namespaces and outside tools"]
 fn the_benchmarks_run() {
     let programs = tests::binary("slave-sim");
     let mut bench = Command::new(env!("CARGO_BIN_EXE_bench"));

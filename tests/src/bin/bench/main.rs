@@ -2,6 +2,7 @@
 //!
 //! Each figure stands beside a baseline from the same run. All run in a private network.
 
+mod capture;
 mod in_process;
 mod round_trip;
 mod usage;
@@ -39,10 +40,11 @@ impl Scale {
 
 type Benchmark = fn(Scale);
 
-const BENCHMARKS: [(&str, Benchmark); 4] = [
+const BENCHMARKS: [(&str, Benchmark); 5] = [
     ("round-trip", round_trip::run),
     ("cycle", in_process::cycle),
     ("growth", in_process::growth),
+    ("check", capture::run),
     ("idle-simulator", usage::idle_simulator),
 ];
 

@@ -26,11 +26,14 @@ pub fn cpu_during<T>(pid: u32, work: impl FnOnce() -> T) -> (f64, T) {
 
 /// A process's resident memory, in bytes.
 pub fn resident(pid: u32) -> u64 {
-    let status = std::fs::read_to_string(format!("/proc/{pid}/status")).expect("the process runs");
-    let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:"));
-    1024 * line
-        .and_then(|line| line.trim().strip_suffix(" kB")?.parse::<u64>().ok())
-        .expect("VmRSS")
+    memory(pid, "VmRSS:").expect("the process runs")
+}
+
+/// One of the sizes in a process's status, in bytes.
+pub fn memory(pid: u32, field: &str) -> Option<u64> {
+    let status = std::fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
+    let line = status.lines().find_map(|line| line.strip_prefix(field))?;
+    Some(1024 * line.trim().strip_suffix(" kB")?.parse::<u64>().ok()?)
 }
 
 /// A ready `slave-sim run` with `config` as its file.
