@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
+use ecat_wire::sii::{Identity, Image};
 use host_io::program;
 use serde_json::json;
-use slave_sim::config::{Config, Connection, Device, Fault, Station};
+use slave_sim::config::{Config, Connection, Device, Fault, Model, Station};
 use slave_sim::faults::When;
 
 /// Checks a segment file and prints it as understood, without opening anything that it names
@@ -61,6 +62,10 @@ fn as_json((position, device): (usize, &Device)) -> serde_json::Value {
         "harsh": device.harsh,
         "channels": device.channels.iter().map(ToString::to_string).collect::<Vec<_>>(),
     });
+    if let Some((name, Identity { vendor, product, revision, .. })) = described(device) {
+        json["name"] = name.into();
+        json["identity"] = json!({ "vendor": vendor, "product": product, "revision": revision });
+    }
     if let Some(port) = device.parent {
         json["parent"] = port.position.into();
         json["parent_port"] = port.number.into();
@@ -78,6 +83,14 @@ fn as_json((position, device): (usize, &Device)) -> serde_json::Value {
         json["stations"] = all.into();
     }
     json
+}
+
+/// The name and identity of a device that came from an ESI file or an EEPROM image.
+fn described(device: &Device) -> Option<(String, Identity)> {
+    let eeprom = (device.model == Model::Generic).then(|| device.eeprom().ok())??;
+    let image = Image::new(&eeprom);
+    let name = image.string(image.general().map_or(1, |general| general.order));
+    Some((host_io::value::printable(name.unwrap_or_default()), image.header().identity))
 }
 
 fn station_as_json(channel: usize, station: &Station) -> serde_json::Value {
@@ -101,6 +114,11 @@ fn stations(connection: &Connection) -> &[Station] {
 
 fn as_text((position, device): (usize, &Device)) -> String {
     let mut text = format!("position {position}: {}", device.model.name());
+    if let Some((name, Identity { vendor, product, revision, .. })) = described(device) {
+        text += &format!(
+            " \"{name}\", vendor {vendor:#010X}, product {product:#010X}, revision {revision:#010X}"
+        );
+    }
     if device.alias != 0 {
         text += &format!(", alias {}", device.alias);
     }

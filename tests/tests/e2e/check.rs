@@ -93,3 +93,14 @@ fn a_reader_that_left_is_no_error_but_a_full_disk_is() {
         assert_eq!(output.status.code(), Some(1), "{output:?}");
     }
 }
+
+#[test]
+fn a_device_from_a_file_is_named() {
+    let folder = tempfile::tempdir().unwrap();
+    let esi = stdout(Command::new(binary("slave-sim")).args(["esi", "rs02"]));
+    std::fs::write(folder.path().join("vendor.xml"), esi).unwrap();
+    let file = folder.path().join("segment.toml");
+    std::fs::write(&file, "[[device]]\nesi = 'vendor.xml'\nmodel = 'HCQX-RS02-D4'").unwrap();
+    let text = stdout(&mut check("slave-sim", file));
+    assert!(text.contains(r#""HCQX-RS02-D4", vendor 0x000116C7, product 0x1404EB82"#), "{text}");
+}
