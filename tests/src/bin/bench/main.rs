@@ -4,7 +4,11 @@
 
 mod capture;
 mod in_process;
+mod latency;
+mod load;
+mod rig;
 mod round_trip;
+mod stream;
 mod usage;
 
 use std::process::ExitCode;
@@ -21,6 +25,13 @@ struct Args {
     /// Only show that the benchmarks run. The figures then mean nothing
     #[arg(long)]
     quick: bool,
+    /// Instead, run the full load with seeded faults for so long. Fails if a byte is lost or wrong,
+    /// or if memory grows
+    #[arg(long, value_name = "SECONDS", conflicts_with = "names", value_parser = clap::value_parser!(u32).range(1..))]
+    soak: Option<u32>,
+    /// The seed of the soak's faults
+    #[arg(long, default_value_t = 1, requires = "soak")]
+    seed: u32,
     /// This process is in its private network already
     #[arg(long, hide = true)]
     inside: bool,
@@ -40,12 +51,17 @@ impl Scale {
 
 type Benchmark = fn(Scale);
 
-const BENCHMARKS: [(&str, Benchmark); 5] = [
+const BENCHMARKS: [(&str, Benchmark); 10] = [
     ("round-trip", round_trip::run),
     ("cycle", in_process::cycle),
     ("growth", in_process::growth),
     ("check", capture::run),
     ("idle-simulator", usage::idle_simulator),
+    ("baud-rates", load::baud_rates),
+    ("full-load", load::full),
+    ("echo", latency::echo),
+    ("modbus", latency::modbus),
+    ("idle-gateway", load::silent),
 ];
 
 /// Prints one line of the table.
@@ -68,6 +84,11 @@ fn main() -> ExitCode {
         return if succeeded { ExitCode::SUCCESS } else { ExitCode::FAILURE };
     }
     println!("| Measure | Figure | Baseline | Target | Met |\n|---|---|---|---|---|");
+    if let Some(seconds) = args.soak {
+        let time = std::time::Duration::from_secs(seconds.into());
+        let passed = load::soak(Scale { quick: args.quick }, time, args.seed.into());
+        return if passed { ExitCode::SUCCESS } else { ExitCode::FAILURE };
+    }
     for (name, benchmark) in BENCHMARKS {
         if args.names.is_empty() || args.names.iter().any(|wanted| wanted == name) {
             benchmark(Scale { quick: args.quick });
