@@ -22,8 +22,8 @@ fn the_bytes_recovered_from_a_run_with_frame_loss_are_those_sent() {
     sandbox.write("sent", &sent);
     let loss = "[[fault]]\nverb = \"drop-frames\"\nchance = \"5%\"\n";
     let simulator = sandbox.run_simulator(&(rs02("loopback", "loopback") + loss)).ready();
-    sandbox.write("ports.toml", port(1, "pty:one"));
-    let run = ["run", "--config", "ports.toml", "--interface", MASTER_SIDE, "--pcap", "run.pcapng"];
+    sandbox.write("ports.toml", format!("interface = \"{MASTER_SIDE}\"\n{}", port(1, "pty:one")));
+    let run = ["run", "--config", "ports.toml", "--pcap", "run.pcapng"];
     let gateway = sandbox.gateway(run).ready();
     let python = std::env::var("ECAT_PYTHON").unwrap_or("python3".into());
     assert!(sandbox.command(python).args(["-c", ECHO]).status().unwrap().success());
