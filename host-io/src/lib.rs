@@ -19,6 +19,7 @@ mod link;
 mod pipe;
 mod port;
 mod scheduling;
+mod timer;
 
 pub use atomic::write_atomically;
 pub use capture::{Capture, CaptureError};
@@ -30,3 +31,4 @@ pub use port::{
     ParseNetworkError, Port, PortError, PortHandle, PortStats, SecondClient, SerialSettings,
 };
 pub use scheduling::{Scheduling, SchedulingError};
+pub use timer::Timer;

@@ -76,7 +76,11 @@ impl AsyncWrite for Channel {
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
         let count = ready!(Pin::new(&mut self.pipe).poll_write(cx, bytes))?;
-        self.handle.0.stream.written.fetch_add(count as u64, Ordering::Release);
+        let shared = &self.handle.0;
+        let before = shared.stream.written.fetch_add(count as u64, Ordering::Release);
+        if shared.stream.gone.get() >= before {
+            shared.nudge();
+        }
         Poll::Ready(Ok(count))
     }
 

@@ -122,6 +122,7 @@ impl ChannelHandle {
         let (done, outcome) = oneshot::channel();
         let order = Order { after: self.0.stream.written.load(Ordering::Acquire), job: job(done) };
         self.0.orders.try_send(order).map_err(|error| self.refusal(&error))?;
+        self.0.nudge();
         outcome.await.map_err(|_| Error::Stopped)
     }
 

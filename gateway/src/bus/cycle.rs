@@ -7,6 +7,7 @@
 //! datagrams of its own, so one that has failed costs the others only the cycles under way.
 
 use std::rc::Rc;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use ecat_wire::frame::{Builder, Command, DATAGRAM_OVERHEAD, Datagram};
@@ -15,7 +16,7 @@ use super::configure::Area;
 use super::pump::Pump;
 use super::stats::BusCounters;
 use super::terminal::{Health, Terminal};
-use super::timing::MIN_CYCLE;
+use super::timing::{MIN_CYCLE, Pace};
 use super::transport::{MAX_PAYLOAD, ProcessData, Transport};
 
 /// How many cycles may be unanswered before the next ones are spaced out. More would only queue
@@ -56,8 +57,10 @@ pub(super) struct Cycle<'a> {
     /// The cycle when no channel needs a shorter one, and the cycle now.
     longest: Duration,
     period: Duration,
-    /// Whether a channel has a backlog, which halves the period until it is made up.
-    behind: bool,
+    /// Whether the cycle may follow the traffic.
+    automatic: bool,
+    /// The fastest that any channel asked for in the last cycle.
+    pace: Pace,
     origin: Instant,
     due: Instant,
     /// When the last cycle began, and when a frame last left or came back.
@@ -72,14 +75,15 @@ pub(super) struct Cycle<'a> {
 }
 
 impl<'a> Cycle<'a> {
-    pub fn new(transport: &'a Transport, longest: Duration) -> Self {
+    pub fn new(transport: &'a Transport, longest: Duration, automatic: bool) -> Self {
         let now = Instant::now();
         Self {
             transport,
             parts: Vec::new(),
             longest,
             period: longest,
-            behind: false,
+            automatic,
+            pace: Pace::Steady,
             origin: now,
             due: now,
             began: None,
@@ -115,8 +119,14 @@ impl<'a> Cycle<'a> {
     /// Returns whether there was a cycle.
     pub fn tick(&mut self, now: Instant) -> bool {
         let mut cycled = false;
+        if self.transport.shared.take_nudge()
+            && let Some(began) = self.began
+        {
+            let soonest = began + Pace::Hurried.pause(self.period, || self.wire_time());
+            self.due = self.due.min(soonest.max(now));
+        }
         if now >= self.due {
-            let missed = (now - self.due).as_nanos() / self.period.as_nanos();
+            let missed = (now - self.due).as_nanos() / self.period.max(self.pause()).as_nanos();
             self.counters().missed_cycles.add(missed as usize);
             let unanswered = (self.sent - self.answered).checked_div(self.frames).unwrap_or(0);
             cycled = now - self.last_traffic >= hold(unanswered, self.period, self.frames);
@@ -134,12 +144,16 @@ impl<'a> Cycle<'a> {
 
     /// The time to the next cycle.
     fn pause(&self) -> Duration {
-        if self.behind { self.wire_time().clamp(self.period / 2, self.period) } else { self.period }
+        self.pace.pause(self.period, || self.wire_time())
     }
 
     fn send(&mut self, now: Instant) {
         let before = self.sent;
-        (self.period, self.behind) = (self.longest, false);
+        let rested = self.pace == Pace::Resting;
+        // Only a bus on which all is well may rest.
+        let may_rest = self.sent == self.answered && !self.parts.is_empty();
+        self.pace = if may_rest { Pace::Resting } else { Pace::Steady };
+        self.period = self.longest;
         let mut next = 0;
         while let Some(frame) = self.fill_frame(&mut next) {
             self.sent += 1;
@@ -149,12 +163,16 @@ impl<'a> Cycle<'a> {
         for Part { terminal, .. } in self.parts.iter().filter(|part| part.is_output) {
             terminal.exchange.sent.set(self.sent);
             terminal.exchange.isolated.update(|cycles| cycles.saturating_sub(1));
+            let sound = terminal.exchange.running.get() && terminal.health.get() == Health::Op;
+            if !sound || !self.automatic {
+                self.pace = self.pace.max(Pace::Steady);
+            }
             if !terminal.exchange.running.get() {
                 terminal.pumps.borrow_mut().iter_mut().for_each(Pump::idle);
             }
         }
         (self.frames, self.last_traffic) = (self.sent - before, now);
-        if let Some(began) = self.began.replace(now) {
+        if let Some(began) = self.began.replace(now).filter(|_| !rested) {
             self.transport.shared.live.cycle_times.record(now - began);
         }
         self.counters().cycles.add(1);
@@ -180,7 +198,8 @@ impl<'a> Cycle<'a> {
                     for pump in part.terminal.pumps.borrow_mut().iter_mut() {
                         pump.write_outputs(&mut data[length..][..part.length()]);
                         self.period = self.period.min(pump.setup.cycle);
-                        self.behind |= pump.is_behind();
+                        self.pace = self.pace.max(pump.pace());
+                        pump.shared.bus.get_or_init(|| Arc::clone(&self.transport.shared));
                     }
                 }
                 length += part.length();

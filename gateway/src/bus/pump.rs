@@ -24,6 +24,7 @@ use super::error::Error;
 use super::live::LateDriver;
 use super::request::ChannelRequest;
 use super::shared::{ChannelShared, Order, Setup};
+use super::timing::Pace;
 use super::trace::Tracer;
 use orders::{Purge, Stage};
 use outage::Snapshot;
@@ -33,6 +34,11 @@ const SEND_QUEUE: usize = 4 * 1024;
 /// Nearly three seconds at 230400 baud.
 const RECEIVE_QUEUE: usize = 64 * 1024;
 const ORDER_QUEUE: usize = 8;
+/// For how long the cycle hurries once a silent port sends. Beside a longer exchange, a cycle's
+/// delay matters little.
+const HURRY: Nanos = 8_000_000;
+/// The silence after which the cycle may rest.
+const REST_AFTER: Nanos = 500_000_000;
 
 pub(super) struct Pump {
     pub shared: Arc<ChannelShared>,
@@ -55,6 +61,9 @@ pub(super) struct Pump {
     /// The time of the last inputs, and of the last that found bytes on their way out.
     now: Nanos,
     sending_at: Nanos,
+    /// Bytes have been offered to a drained terminal since the last inputs, and the hurry's end.
+    began_sending: bool,
+    hurry_until: Nanos,
     /// Inputs have come since the last outputs. Only then is anything new offered, so that bytes
     /// written during an outage stay here, where their fate is certain.
     answered: bool,
@@ -82,6 +91,7 @@ impl Pump {
             model: request.model,
             mode_open: request.factory_mode.into(),
             fixed_cycle,
+            bus: Default::default(),
             discard_after: request.discard_after,
             counters: Default::default(),
             status: Default::default(),
@@ -114,6 +124,8 @@ impl Pump {
             unread: 0,
             now: 0,
             sending_at: 0,
+            began_sending: false,
+            hurry_until: 0,
             answered: false,
             online: true,
             heard: Instant::now(),
@@ -126,10 +138,30 @@ impl Pump {
         self.handshake.is_ready()
     }
 
-    /// Whether received bytes have piled up in the terminal, and a faster cycle would fetch them.
-    pub fn is_behind(&self) -> bool {
+    /// What this channel asks of the cycle.
+    pub fn pace(&self) -> Pace {
         let backlog = 2 * self.shared.driver.family().chunk_size();
-        self.shared.fixed_cycle.is_none() && self.unread > backlog && self.pipe.room() > backlog
+        if self.shared.fixed_cycle.is_some() {
+            Pace::Steady
+        } else if self.online && (self.began_sending || self.now < self.hurry_until) {
+            Pace::Hurried
+        } else if self.unread > backlog && self.pipe.room() > backlog {
+            Pace::Behind
+        } else if self.may_rest() {
+            Pace::Resting
+        } else {
+            Pace::Steady
+        }
+    }
+
+    /// Not with error flags: the init that clears them relies on recent inputs.
+    fn may_rest(&self) -> bool {
+        self.online
+            && self.shared.silence.get() >= REST_AFTER
+            && matches!(self.stage, Stage::Running)
+            && self.purge.is_none()
+            && self.pipe.available() == 0
+            && !self.handshake.status().intersects(Status::ERRORS)
     }
 
     /// Takes up new work, and writes this channel's part of the terminal's `outputs`.
@@ -138,12 +170,14 @@ impl Pump {
         let end = self.taken + self.pipe.available() as u64;
         self.attend();
         if std::mem::take(&mut self.answered) && self.online {
+            let was_drained = self.handshake.is_drained();
             match &self.stage {
                 Stage::Running => self.feed(end, self.pipe.is_closed()),
                 Stage::Draining(order) => self.feed(order.after.max(self.taken), true),
                 _ => {}
             }
             self.advance_order();
+            self.began_sending = was_drained && !self.handshake.is_drained();
         }
 
         let outputs = &mut outputs[self.shared.driver.family().channel_range(self.shared.n)];
@@ -233,6 +267,9 @@ impl Pump {
             return;
         }
         (self.now, self.answered) = (now, true);
+        if std::mem::take(&mut self.began_sending) {
+            self.hurry_until = now + HURRY;
+        }
 
         let room = if self.purge.is_some() { usize::MAX } else { self.pipe.room() };
         let events = self.handshake.handle_inputs(now, inputs, levels, room);

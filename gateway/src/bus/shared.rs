@@ -1,8 +1,8 @@
 //! What the bus thread shares with other threads. The bus thread never waits for any of it.
 
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering};
 use std::sync::mpsc::{Receiver, SyncSender};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use arc_swap::ArcSwap;
@@ -23,6 +23,7 @@ pub(super) struct BusShared {
     pub cycle_nanos: Counter,
     pub live: Live,
     stopping: AtomicBool,
+    nudged: AtomicBool,
     waker: LinkWaker,
 }
 
@@ -33,6 +34,7 @@ impl BusShared {
             cycle_nanos: Counter::default(),
             live: Live::default(),
             stopping: AtomicBool::new(false),
+            nudged: AtomicBool::new(false),
             waker,
         }
     }
@@ -40,6 +42,11 @@ impl BusShared {
     pub fn stop(&self) {
         self.stopping.store(true, Ordering::Release);
         self.waker.wake();
+    }
+
+    /// Whether a channel has asked for an early cycle since the last call.
+    pub fn take_nudge(&self) -> bool {
+        self.nudged.swap(false, Ordering::AcqRel)
     }
 
     pub fn is_stopping(&self) -> bool {
@@ -59,6 +66,8 @@ pub(super) struct ChannelShared {
     /// The mode is left to a terminal that has yet to be heard from.
     pub mode_open: AtomicBool,
     pub fixed_cycle: Option<Duration>,
+    /// The bus, from the first cycle that carries this channel.
+    pub bus: OnceLock<Arc<BusShared>>,
     pub discard_after: Option<Duration>,
     pub counters: ChannelCounters,
     /// The last status byte.
@@ -136,6 +145,15 @@ pub(super) struct Frame {
 }
 
 impl ChannelShared {
+    /// Brings an automatic cycle forward, for work that has just been queued.
+    pub fn nudge(&self) {
+        if let Some(bus) = self.bus.get().filter(|_| self.fixed_cycle.is_none())
+            && !bus.nudged.swap(true, Ordering::AcqRel)
+        {
+            bus.waker.wake();
+        }
+    }
+
     pub fn setup(&self, settings: Settings) -> Result<Setup, Error> {
         self.setup_for(&*self.driver, settings)
     }

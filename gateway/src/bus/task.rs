@@ -66,7 +66,7 @@ pub(super) fn run(
     ready: impl FnOnce(Started),
 ) -> Result<(), Error> {
     let began = Instant::now();
-    let mut cycle = Cycle::new(transport, idle_cycle(job.cycle)?);
+    let mut cycle = Cycle::new(transport, idle_cycle(job.cycle)?, job.cycle.is_none());
     let (mut started, plan, mailboxes) =
         transport.block_on(reach_safe_op(transport, job, events, began))?;
 

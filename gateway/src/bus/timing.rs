@@ -12,6 +12,37 @@ pub const MIN_CYCLE: Duration = Duration::from_micros(100);
 /// The longest cycle. It lets three frames in a row be lost within a watchdog time of 100 ms.
 pub const MAX_CYCLE: Duration = Duration::from_millis(20);
 
+/// An automatic cycle just after a silent port has begun to send, when an answer is likely.
+pub(super) const HURRIED_CYCLE: Duration = Duration::from_micros(125);
+/// An automatic cycle while all ports are silent: a tenth of what a receive FIFO forgives.
+pub(super) const RESTING_CYCLE: Duration = Duration::from_millis(4);
+
+/// What a channel asks of an automatic cycle, slowest first. The fastest wish wins.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Pace {
+    Resting,
+    Steady,
+    /// Received bytes have piled up in the terminal.
+    Behind,
+    Hurried,
+}
+
+impl Pace {
+    /// The time between cycles, when the ports need `period` and the frames take `wire_time`.
+    pub fn pause(self, period: Duration, wire_time: impl FnOnce() -> Duration) -> Duration {
+        match self {
+            Self::Resting => RESTING_CYCLE.max(period),
+            Self::Steady => period,
+            Self::Behind => wire_time().clamp(period / 2, period),
+            Self::Hurried => {
+                let wire_time = wire_time();
+                let behind = wire_time.clamp(period / 2, period);
+                HURRIED_CYCLE.max(2 * wire_time).min(behind).max(MIN_CYCLE)
+            }
+        }
+    }
+}
+
 /// The cycles that are picked from, slowest first.
 const STEPS: [Duration; 4] =
     [Duration::from_millis(1), Duration::from_micros(500), Duration::from_micros(250), MIN_CYCLE];
@@ -106,6 +137,18 @@ mod tests {
         assert_eq!(choose(&[], None), Ok(1000));
         assert_eq!(choose(&["rs232 1200 8N1", "rs232 115200 8N1"], None), Ok(1000));
         assert_eq!(choose(&["rs232 1200 8N1", "rs232 230400 8E2"], None), Ok(500));
+    }
+
+    #[test]
+    fn a_faster_pace_never_outruns_the_wire() {
+        let pauses = |wire_us| {
+            [Pace::Resting, Pace::Steady, Pace::Behind, Pace::Hurried].map(|pace| {
+                pace.pause(Duration::from_millis(1), || Duration::from_micros(wire_us)).as_micros()
+            })
+        };
+        assert_eq!(pauses(20), [4000, 1000, 500, 125]);
+        assert_eq!(pauses(200), [4000, 1000, 500, 400]);
+        assert_eq!(pauses(700), [4000, 1000, 700, 700]);
     }
 
     #[test]

@@ -14,7 +14,7 @@ mod serial;
 mod settings;
 mod stream;
 mod symlink;
-mod sys;
+pub(crate) mod sys;
 mod tcp;
 #[cfg(test)]
 mod tests;

@@ -10,7 +10,7 @@ use tokio::io::unix::AsyncFd;
 
 use super::faults::Faults;
 
-pub(super) fn register(fd: OwnedFd) -> io::Result<AsyncFd<OwnedFd>> {
+pub(crate) fn register(fd: OwnedFd) -> io::Result<AsyncFd<OwnedFd>> {
     // SAFETY: an `OwnedFd` stays open and the same, and no caller swaps it out of the `AsyncFd`.
     Ok(unsafe { AsyncFd::register(fd) }?)
 }

@@ -182,12 +182,12 @@ fn an_outage_beyond_the_limit_discards_and_counts_what_waits() {
 #[test]
 fn a_backlog_in_the_terminal_asks_for_a_faster_cycle_until_it_is_made_up() {
     let (mut rig, _handle) = Rig::new(RS02, false);
-    assert!(!rig.pump.is_behind());
+    assert_eq!(rig.pump.pace(), Pace::Steady);
     for _ in 0..500 {
         rig.terminal.receive(rig.now, Ok(b'x'));
     }
     rig.run(2, true);
-    assert!(rig.pump.is_behind());
+    assert_eq!(rig.pump.pace(), Pace::Behind);
     rig.run(40, true);
-    assert!(!rig.pump.is_behind());
+    assert_eq!(rig.pump.pace(), Pace::Steady);
 }

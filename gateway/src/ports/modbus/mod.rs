@@ -54,6 +54,7 @@ pub(super) async fn serve(
     // Held until the last transaction is over, which a stop waits for.
     let mut intake = Some(listener.handle().intake());
     let mut stopping = false;
+    let mut timer = host_io::Timer::new()?;
     let start = Instant::now();
     loop {
         let now = start.elapsed();
@@ -96,7 +97,7 @@ pub(super) async fn serve(
                     }
                 }
             }
-            () = tokio::time::sleep_until(start + wake_at) => {}
+            slept = timer.sleep(wake_at.saturating_sub(start.elapsed())) => slept?,
         }
     }
 }
