@@ -22,6 +22,8 @@ use super::transport::{MAX_PAYLOAD, ProcessData, Transport};
 /// How many cycles may be unanswered before the next ones are spaced out. More would only queue
 /// in front of a slow segment, and delay every later answer.
 const WINDOW: u64 = 4;
+/// A socket holds about 90 full frames. Beyond that, each cycle would lose the same last ones.
+const MOST_IN_FLIGHT: u64 = 24;
 /// For how many cycles after a wrong working counter a terminal has datagrams of its own.
 const ISOLATION: u8 = 100;
 /// How many frames' times of sending are kept.
@@ -277,6 +279,9 @@ impl<'a> Cycle<'a> {
 /// swamp a slow segment.
 fn hold(unanswered: u64, period: Duration, frames: u64) -> Duration {
     let longest = Duration::from_millis(frames.clamp(4, 20));
+    if unanswered.saturating_mul(frames) >= MOST_IN_FLIGHT {
+        return longest;
+    }
     match unanswered.checked_sub(WINDOW) {
         None => Duration::ZERO,
         Some(excess) => longest.min(period * (2 << excess.min(8))),
@@ -292,6 +297,6 @@ mod tests {
         let period = Duration::from_millis(1);
         let holds = [0, 3, 4, 5, 6, 7, 8, u64::MAX].map(|lost| hold(lost, period, 1).as_millis());
         assert_eq!(holds, [0, 0, 2, 4, 4, 4, 4, 4]);
-        assert_eq!(hold(u64::MAX, period, 26).as_millis(), 20);
+        assert_eq!([0, 1, u64::MAX].map(|lost| hold(lost, period, 26).as_millis()), [0, 20, 20]);
     }
 }

@@ -35,6 +35,9 @@ async fn echo_on_every_channel(terminals: u16) -> usize {
     });
     let requests = (0..terminals).flat_map(|at| [1, 2].map(|channel| request(at, channel, FAST)));
     let (bus, mut channels) = rig.try_start(requests.collect()).await.unwrap();
+    // During the start, cycles carry only the terminals that are ready.
+    frames.store(0, Ordering::Relaxed);
+    let before = bus.stats().cycles;
     for (seed, channel) in (0..).zip(&mut channels) {
         channel.write_all(&random(seed, 300)).await.unwrap();
     }
@@ -43,7 +46,7 @@ async fn echo_on_every_channel(terminals: u16) -> usize {
     }
     let (frames, stats) = (frames.load(Ordering::Relaxed), bus.stats());
     assert_eq!(stats.wrong_working_counters, 0);
-    (frames as f64 / stats.cycles as f64).round() as usize
+    (frames as f64 / (stats.cycles - before) as f64).round() as usize
 }
 
 #[tokio::test]
