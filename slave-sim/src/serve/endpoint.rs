@@ -21,6 +21,13 @@ const BACKLOG: usize = 64 * 1024;
 /// The most bytes that are gathered for one write to the pipe.
 const BATCH: usize = 4096;
 
+/// Back-to-back bytes beyond this many are a stream, not a message. They go to the endpoint this
+/// many at a time, because a system call for every few bytes of many lines would fill a core.
+const STREAM: usize = 512;
+
+/// The silence that ends a stream.
+const STREAM_GAP: Nanos = 1_000_000;
+
 /// A real UART's clock may be this much faster than ours, and its bytes must not pile up.
 const UART_MARGIN_PERCENT: u32 = 3;
 
@@ -47,6 +54,8 @@ pub struct EndpointPeer {
     /// The port's counters when its errors were last passed on.
     reported: PortStats,
     heard: Vec<u8>,
+    /// How many bytes have been heard without a gap, and when the last one ended.
+    run: (usize, Nanos),
     last_write: Option<Nanos>,
     /// While this waits, so does `heard`.
     change: Option<Change>,
@@ -118,6 +127,7 @@ impl EndpointPeer {
             pacer: Pacer::with_capacity(LOOKAHEAD),
             reported: PortStats::default(),
             heard: Vec::with_capacity(BATCH),
+            run: (0, 0),
             last_write: None,
             change: None,
         };
@@ -175,6 +185,13 @@ impl EndpointPeer {
         }
     }
 
+    /// Until when the bytes heard may wait for more. A real UART must be kept busy.
+    fn gathering_until(&self) -> Option<Nanos> {
+        let (length, end) = self.run;
+        let gathers = length > STREAM && (1..STREAM).contains(&self.heard.len());
+        (gathers && self.kind != Kind::Uart && self.change.is_none()).then_some(end + STREAM_GAP)
+    }
+
     fn give_to_port(&mut self, now: Nanos) {
         self.try_change(now);
         if self.change.is_some() || self.heard.is_empty() {
@@ -206,6 +223,8 @@ impl Drop for EndpointPeer {
 
 impl Peer for EndpointPeer {
     fn configure(&mut self, now: Nanos, line: LineSettings) {
+        // What was gathered belongs to the old settings.
+        self.give_to_port(now);
         let margin =
             if self.kind == Kind::Uart { line.baud / 100 * UART_MARGIN_PERCENT } else { 0 };
         self.pacer.configure(now, LineSettings { baud: line.baud.saturating_add(margin), ..line });
@@ -220,6 +239,8 @@ impl Peer for EndpointPeer {
     }
 
     fn hear(&mut self, at: Nanos, byte: u8) {
+        let (length, end) = self.run;
+        self.run = (if at.saturating_sub(end) < STREAM_GAP { length + 1 } else { 1 }, at);
         self.heard.push(byte);
         if self.heard.len() == BATCH {
             self.give_to_port(at);
@@ -232,7 +253,7 @@ impl Peer for EndpointPeer {
 
     fn deadline(&self) -> Option<Nanos> {
         let change = self.change.map(|change| change.next_try);
-        change.into_iter().chain(self.pacer.deadline()).min()
+        [change, self.pacer.deadline(), self.gathering_until()].into_iter().flatten().min()
     }
 
     fn sending(&self) -> Option<Range<Nanos>> {
@@ -240,7 +261,9 @@ impl Peer for EndpointPeer {
     }
 
     fn exchange(&mut self, now: Nanos) {
-        self.give_to_port(now);
+        if self.gathering_until().is_none_or(|until| now >= until) {
+            self.give_to_port(now);
+        }
         self.take_from_port(now);
     }
 }
