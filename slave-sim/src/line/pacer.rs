@@ -14,6 +14,8 @@ pub(crate) struct Pacer {
     /// Times count from the start of a run of back-to-back characters, so rounding cannot add up.
     run_start: Nanos,
     run_length: u64,
+    /// When the first of the queue is on the line. Kept, since it is asked for many times.
+    slot: Range<Nanos>,
 }
 
 impl Pacer {
@@ -24,7 +26,7 @@ impl Pacer {
     /// If the settings change, the character on the line starts again.
     pub fn configure(&mut self, now: Nanos, line: LineSettings) {
         if self.line.replace(line) != Some(line) {
-            (self.run_start, self.run_length) = (now, 0);
+            self.start_run(now);
         }
     }
 
@@ -35,7 +37,7 @@ impl Pacer {
         characters: impl IntoIterator<Item = Result<u8, LineError>>,
     ) {
         if self.queue.is_empty() {
-            (self.run_start, self.run_length) = (now, 0);
+            self.start_run(now);
         }
         self.queue.extend(characters);
     }
@@ -50,9 +52,7 @@ impl Pacer {
     }
 
     pub fn sending(&self) -> Option<Range<Nanos>> {
-        let line = self.line.filter(|_| !self.queue.is_empty())?;
-        let after = |count| self.run_start.saturating_add(line.character_times(count));
-        Some(after(self.run_length)..after(self.run_length + 1))
+        (self.line.is_some() && !self.queue.is_empty()).then(|| self.slot.clone())
     }
 
     pub fn deadline(&self) -> Option<Nanos> {
@@ -61,7 +61,18 @@ impl Pacer {
 
     pub fn poll(&mut self, until: Nanos) -> Option<(Nanos, Result<u8, LineError>)> {
         let end = self.deadline().filter(|&end| end <= until)?;
-        self.run_length += 1;
+        self.next_slot(end);
         Some((end, self.queue.pop_front()?))
+    }
+
+    fn start_run(&mut self, now: Nanos) {
+        (self.run_start, self.run_length) = (now, 0);
+        self.next_slot(now);
+    }
+
+    fn next_slot(&mut self, start: Nanos) {
+        self.run_length += 1;
+        let time = self.line.map_or(0, |line| line.character_times(self.run_length));
+        self.slot = start..self.run_start.saturating_add(time);
     }
 }

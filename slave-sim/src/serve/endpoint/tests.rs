@@ -60,7 +60,10 @@ async fn what_a_client_cannot_take_is_counted_and_the_rest_arrives() {
     // The port's task cannot run meanwhile, as if its client were stuck.
     let sent: Vec<u8> = (0..BACKLOG + 100).map(|index| (index % 251) as u8).collect();
     sent.iter().for_each(|&byte| peer.hear(0, byte));
+    // The end of a stream waits for more, until the line has been silent.
     peer.exchange(0);
+    assert_eq!(peer.deadline(), Some(STREAM_GAP));
+    peer.exchange(STREAM_GAP);
     let mut received = vec![0; BACKLOG];
     client.read_exact(&mut received).await.unwrap();
     assert_eq!(received, sent[..BACKLOG]);
