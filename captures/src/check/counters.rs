@@ -1,14 +1,14 @@
 //! The rules of working counters.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use ecat_wire::fmmu::Fmmu;
-use ecat_wire::frame::{Addressing, Command, Datagram};
+use ecat_wire::frame::{Addressing, Command};
 
 use super::framing::name;
 use super::{Place, Report, Rule, Side};
-use crate::read::Exchange;
+use crate::read::{Datagram, Exchange};
 use crate::trace::{Bus, Event, Kind};
 
 /// Identity and station address, DL status, and AL status.
@@ -24,7 +24,7 @@ pub(super) struct Counters {
     /// By device. `None` unless the capture shows it being addressed, and so all its set-up.
     fmmus: Vec<Option<Vec<(u8, Fmmu)>>>,
     /// By command, address and length.
-    cyclic: HashMap<(u8, u32, usize), Cyclic>,
+    cyclic: BTreeMap<(u8, u32, usize), Cyclic>,
 }
 
 struct Cyclic {
@@ -35,6 +35,7 @@ struct Cyclic {
 
 impl Counters {
     /// Follows the set-up of the devices.
+    #[inline]
     pub fn note(&mut self, event: &Event<'_>) {
         let id = event.device.id;
         match event.kind {
@@ -71,8 +72,9 @@ impl Counters {
             let count = u32::from(reply.working_counter().wrapping_sub(start));
             let command = reply.command();
             let each = if command.exchanges() { 3 } else { 1 };
-            let addressed = self.addressed(request, reply);
-            let limit = match command.addressing() {
+            let addressing = command.addressing();
+            let addressed = self.addressed(addressing, request, reply);
+            let limit = match addressing {
                 Some(Addressing::Logical) => self.logical(place, reply, count, report),
                 _ => None,
             };
@@ -96,11 +98,12 @@ impl Counters {
     /// The most devices that can have acted on a datagram.
     fn addressed(
         &mut self,
-        request: Option<&Datagram<&[u8]>>,
-        reply: &Datagram<&[u8]>,
+        addressing: Option<Addressing>,
+        request: Option<&Datagram<'_>>,
+        reply: &Datagram<'_>,
     ) -> Option<u16> {
         let command = reply.command();
-        let Some(addressing) = command.addressing() else { return Some(0) };
+        let Some(addressing) = addressing else { return Some(0) };
         match (addressing, request) {
             (Addressing::Position | Addressing::Broadcast, Some(request)) => {
                 // `frame-address` reports a counted datagram that shows no device.
@@ -126,7 +129,7 @@ impl Counters {
     fn logical(
         &mut self,
         place: Place,
-        reply: &Datagram<&[u8]>,
+        reply: &Datagram<'_>,
         count: u32,
         report: &mut Report,
     ) -> Option<u32> {
@@ -155,7 +158,7 @@ impl Counters {
 }
 
 /// What one device with these FMMUs adds to a logical datagram's count, at most.
-fn mapped_count(fmmus: &[(u8, Fmmu)], datagram: &Datagram<&[u8]>) -> u32 {
+fn mapped_count(fmmus: &[(u8, Fmmu)], datagram: &Datagram<'_>) -> u32 {
     let start = u64::from(datagram.logical_address());
     let end = start + datagram.data().len() as u64;
     let touched = fmmus.iter().map(|it| it.1).filter(|fmmu| {
@@ -169,11 +172,7 @@ fn mapped_count(fmmus: &[(u8, Fmmu)], datagram: &Datagram<&[u8]>) -> u32 {
 }
 
 /// The count that a read must reach, if no device could refuse it.
-fn least(
-    request: &Datagram<&[u8]>,
-    reply: &Datagram<&[u8]>,
-    addressed: Option<u16>,
-) -> Option<u16> {
+fn least(request: &Datagram<'_>, reply: &Datagram<'_>, addressed: Option<u16>) -> Option<u16> {
     let present = ON_EVERY_CHIP.iter().any(|registers| registers.contains(&request.ado()));
     match request.command() {
         _ if !present || request.data().is_empty() => None,
@@ -184,7 +183,7 @@ fn least(
     }
 }
 
-fn shares_address(datagram: &Datagram<&[u8]>, bus: &Bus) -> bool {
+fn shares_address(datagram: &Datagram<'_>, bus: &Bus) -> bool {
     datagram.command().addressing() == Some(Addressing::Station)
         && bus.devices().filter(|device| device.address == Some(datagram.adp())).count() > 1
 }

@@ -1,9 +1,9 @@
 //! The rules of frames and datagrams.
 
-use ecat_wire::frame::{self, Addressing, Command, DATAGRAM_OVERHEAD, Datagram};
+use ecat_wire::frame::{self, Addressing, Command, DATAGRAM_OVERHEAD};
 
 use super::{Place, Report, Rule, Side};
-use crate::read::{Exchange, Packet};
+use crate::read::{Datagram, Exchange, Packet};
 
 const SOURCE_AT: usize = 6;
 const RETURNED: u8 = 0x02;
@@ -80,8 +80,8 @@ pub(super) fn judge(exchange: &Exchange<'_>, report: &mut Report) {
 /// `passed` is the number of devices that an earlier datagram of the frame went through.
 fn judge_address(
     place: Place,
-    request: &Datagram<&[u8]>,
-    reply: &Datagram<&[u8]>,
+    request: &Datagram<'_>,
+    reply: &Datagram<'_>,
     passed: &mut Option<u16>,
     report: &mut Report,
 ) {
@@ -99,7 +99,7 @@ fn judge_address(
 }
 
 /// A datagram's command and address.
-pub(super) fn name(datagram: &Datagram<&[u8]>) -> String {
+pub(super) fn name(datagram: &Datagram<'_>) -> String {
     let command = format!("{:?}", datagram.command()).to_uppercase();
     match datagram.command().addressing() {
         Some(Addressing::Logical) => format!("{command} 0x{:08X}", datagram.logical_address()),

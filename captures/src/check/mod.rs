@@ -43,10 +43,11 @@ pub fn check(mut reader: Reader<'_>) -> Report {
     let mut devices = Vec::new();
     let mut gaps = Gaps::default();
     let damage = loop {
-        let exchange = match reader.next_item() {
+        let item = reader.next_item();
+        let exchange = match item {
             Err(error) => break Some(error.to_string()),
             Ok(None) => break None,
-            Ok(Some(Item::Exchange(exchange))) => exchange,
+            Ok(Some(Item::Exchange(ref exchange))) => exchange,
             Ok(Some(Item::Unreadable { packet, error })) => {
                 unreadable.judge(packet, error, &mut report);
                 bus.lose_track();
@@ -55,12 +56,12 @@ pub fn check(mut reader: Reader<'_>) -> Report {
                 continue;
             }
         };
-        framing::judge(&exchange, &mut report);
-        counters.judge(&exchange, &bus, &mut report);
+        framing::judge(exchange, &mut report);
+        counters.judge(exchange, &bus, &mut report);
         // A reply alone may be late or doubled, so it has no known place among the others.
         let out_of_order = u64::from(exchange.request.is_none());
         gaps.requests += out_of_order;
-        bus.feed(&exchange, &mut |event: Event<'_>| {
+        bus.feed(exchange, &mut |event: Event<'_>| {
             if devices.len() <= event.device.id {
                 devices.resize_with(event.device.id + 1, Device::default);
             }

@@ -33,6 +33,7 @@ impl Channel {
     }
 
     /// Takes the channel's outputs.
+    #[inline]
     pub fn outputs(&mut self, place: Place, image: Image<'_>, report: &mut Report) {
         let control = Control::from_bits_retain(image.flags);
         self.control = Some(control);
@@ -48,6 +49,7 @@ impl Channel {
     }
 
     /// Takes the channel's inputs.
+    #[inline]
     pub fn inputs(&mut self, place: Place, image: Image<'_>, report: &mut Report) {
         let status = Status::from_bits_retain(image.flags);
         if status.contains(Status::INIT_ACCEPTED) {
@@ -87,6 +89,7 @@ impl Lane {
         Some(self.request? != self.accepted?)
     }
 
+    #[inline]
     fn offer(&mut self, place: Place, request: bool, image: Image<'_>, report: &mut Report) {
         let (length, room, chunk) = (image.length, image.field.len(), image.data());
         let toggled = self.request != Some(request);
@@ -110,6 +113,7 @@ impl Lane {
         self.chunk.extend_from_slice(chunk);
     }
 
+    #[inline]
     fn accept(&mut self, place: Place, accepted: bool, report: &mut Report) {
         let kept = match self.waiting() {
             Some(waiting) if self.accepted != Some(accepted) => {

@@ -48,8 +48,9 @@ impl Order {
         if self.big { u16::from_be_bytes(bytes) } else { u16::from_le_bytes(bytes) }
     }
 
+    #[inline]
     fn u32(self, bytes: &[u8], at: usize) -> u32 {
-        let bytes = [bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]];
+        let bytes = bytes[at..at + 4].try_into().expect("four bytes");
         if self.big { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) }
     }
 
@@ -91,6 +92,7 @@ impl Interface {
         interface
     }
 
+    #[inline]
     fn time(self, ticks: u64) -> i64 {
         let nanos = match self.ticks_per_second {
             NANOS => ticks,
@@ -139,6 +141,7 @@ impl<'r> Records<'r> {
         self.input.cut_off
     }
 
+    #[inline]
     pub fn next(&mut self) -> Result<Option<Record<'_>>, Error> {
         match self.pcap_header {
             Some(header) => self.next_record(header),
@@ -172,6 +175,7 @@ impl<'r> Records<'r> {
         }))
     }
 
+    #[inline]
     fn next_block(&mut self) -> Result<Option<Record<'_>>, Error> {
         let Some((kind, length)) = self.find_packet()? else { return Ok(None) };
         let (order, after) = (self.order, self.count);
@@ -181,12 +185,13 @@ impl<'r> Records<'r> {
             let original = order.u32(body, 0) as usize;
             (0, None, &body[4..][..original.min(body.len() - 4)], original)
         } else {
+            let (head, rest) = body.split_at(20);
             let id =
-                if kind == OLD_PACKET { order.u16(body, 0).into() } else { order.u32(body, 0) };
-            let ticks = u64::from(order.u32(body, 4)) << 32 | u64::from(order.u32(body, 8));
-            let bytes = body[20..].get(..order.u32(body, 12) as usize);
+                if kind == OLD_PACKET { order.u16(head, 0).into() } else { order.u32(head, 0) };
+            let ticks = u64::from(order.u32(head, 4)) << 32 | u64::from(order.u32(head, 8));
+            let bytes = rest.get(..order.u32(head, 12) as usize);
             let bytes = bytes.ok_or_else(|| damaged(after, "a frame is longer than its block"))?;
-            (id, Some(ticks), bytes, order.u32(body, 16) as usize)
+            (id, Some(ticks), bytes, order.u32(head, 16) as usize)
         };
         let interface = self.interfaces.get(id as usize);
         let interface = interface.ok_or_else(|| damaged(after, "a frame has no interface"))?;
@@ -201,9 +206,10 @@ impl<'r> Records<'r> {
     }
 
     /// Reads blocks until a whole one with a packet is next, and gives its type and length.
+    #[inline]
     fn find_packet(&mut self) -> Result<Option<(u32, usize)>, Error> {
         while self.input.fill(12)? {
-            let head = self.input.peek();
+            let head = &self.input.peek()[..12];
             let kind = self.order.u32(head, 0);
             if kind == SECTION {
                 self.order = Order::of(head, 8, &[BYTE_ORDER])

@@ -6,6 +6,8 @@ use flate2::read::MultiGzDecoder;
 
 /// The most bytes that can be looked at in one piece. Wireshark's limit for a frame is 256 KiB.
 pub(super) const WINDOW: usize = 1 << 20;
+/// How much is read at once, unless more is needed. It is still in the cache when it is parsed.
+const PIECE: usize = 1 << 17;
 const GZIP: [u8; 2] = [0x1F, 0x8B];
 
 pub(super) struct Input<'r> {
@@ -29,11 +31,17 @@ impl<'r> Input<'r> {
     }
 
     /// Makes the next `count` bytes available, up to [`WINDOW`]. False if the stream ends first.
+    #[inline]
     pub fn fill(&mut self, count: usize) -> io::Result<bool> {
+        if self.end - self.start >= count { Ok(true) } else { self.read_more(count) }
+    }
+
+    #[cold]
+    fn read_more(&mut self, count: usize) -> io::Result<bool> {
         while self.end - self.start < count {
             self.buffer.copy_within(self.start..self.end, 0);
             (self.start, self.end) = (0, self.end - self.start);
-            match self.source.read(&mut self.buffer[self.end..]) {
+            match self.source.read(&mut self.buffer[self.end..count.max(PIECE)]) {
                 Ok(0) => {
                     self.cut_off |= self.end > 0;
                     return Ok(false);
@@ -51,11 +59,13 @@ impl<'r> Input<'r> {
     }
 
     /// The available bytes.
+    #[inline]
     pub fn peek(&self) -> &[u8] {
         &self.buffer[self.start..self.end]
     }
 
     /// Consumes `count` of the available bytes.
+    #[inline]
     pub fn take(&mut self, count: usize) -> &[u8] {
         self.start += count;
         &self.buffer[self.start - count..self.start]

@@ -21,17 +21,32 @@ const UDP: u8 = 17;
 
 /// An EtherCAT frame, taken out of its wrapping.
 pub(super) struct Found<'a> {
-    pub destination: [u8; 6],
-    pub source: [u8; 6],
+    pub destination: &'a [u8; 6],
+    pub source: &'a [u8; 6],
     /// What a cooked header tells of the place of capture: the interface and the direction.
     pub place: u32,
     /// From the EtherCAT header on.
     pub payload: &'a [u8],
 }
 
+impl Found<'_> {
+    /// Writes it with a plain Ethernet header, given the record that it was found in.
+    #[inline]
+    pub fn write_plain(&self, frame: &mut Vec<u8>, link_type: u16, record: &[u8]) {
+        frame.clear();
+        if link_type == ETHERNET && word(record, 12) == Some(ETHERTYPE) {
+            return frame.extend_from_slice(&record[..14 + self.payload.len()]);
+        }
+        for part in [&self.destination[..], self.source, &ETHERTYPE.to_be_bytes(), self.payload] {
+            frame.extend_from_slice(part);
+        }
+    }
+}
+
 pub(super) struct UnknownLinkType;
 
 /// `None` for other traffic.
+#[inline]
 pub(super) fn find(link_type: u16, bytes: &[u8]) -> Result<Option<Found<'_>>, UnknownLinkType> {
     Ok(match link_type {
         ETHERNET => ethernet(bytes),
@@ -46,6 +61,7 @@ pub(super) fn find(link_type: u16, bytes: &[u8]) -> Result<Option<Found<'_>>, Un
     })
 }
 
+#[inline]
 fn ethernet(bytes: &[u8]) -> Option<Found<'_>> {
     let payload = payload(word(bytes, 12)?, &bytes[14..])?;
     Some(Found { destination: mac(bytes, 0)?, source: mac(bytes, 6)?, place: 0, payload })
@@ -53,20 +69,21 @@ fn ethernet(bytes: &[u8]) -> Option<Found<'_>> {
 
 fn cooked(bytes: &[u8]) -> Option<Found<'_>> {
     let payload = payload(word(bytes, 14)?, &bytes[16..])?;
-    Some(Found { destination: [0xFF; 6], source: mac(bytes, 6)?, place: bytes[1].into(), payload })
+    Some(Found { destination: &[0xFF; 6], source: mac(bytes, 6)?, place: bytes[1].into(), payload })
 }
 
 fn cooked_2(bytes: &[u8]) -> Option<Found<'_>> {
     let payload = payload(word(bytes, 0)?, bytes.get(20..)?)?;
     let place = u32::from(word(bytes, 6)?) << 8 | u32::from(bytes[10]);
-    Some(Found { destination: [0xFF; 6], source: mac(bytes, 12)?, place, payload })
+    Some(Found { destination: &[0xFF; 6], source: mac(bytes, 12)?, place, payload })
 }
 
 fn bare_ip(bytes: &[u8]) -> Option<Found<'_>> {
     // With no MAC address to tell the direction, every frame counts as one that may be a reply.
-    Some(Found { destination: [0xFF; 6], source: [2; 6], place: 0, payload: in_udp(bytes)? })
+    Some(Found { destination: &[0xFF; 6], source: &[2; 6], place: 0, payload: in_udp(bytes)? })
 }
 
+#[inline]
 fn payload(mut ethertype: u16, mut rest: &[u8]) -> Option<&[u8]> {
     while VLAN_TAGS.contains(&ethertype) {
         ethertype = word(rest, 2)?;
@@ -97,6 +114,6 @@ fn word(bytes: &[u8], at: usize) -> Option<u16> {
     Some(u16::from_be_bytes(*bytes.get(at..)?.first_chunk()?))
 }
 
-fn mac(bytes: &[u8], at: usize) -> Option<[u8; 6]> {
-    bytes.get(at..)?.first_chunk().copied()
+fn mac(bytes: &[u8], at: usize) -> Option<&[u8; 6]> {
+    bytes.get(at..)?.first_chunk()
 }

@@ -15,6 +15,7 @@
 //! # Ok::<(), captures::read::Error>(())
 //! ```
 
+mod datagram;
 mod file;
 mod input;
 mod link;
@@ -23,8 +24,10 @@ mod pair;
 
 use std::{fmt, io};
 
-use ecat_wire::frame::{self, Datagram, Frame};
+use ecat_wire::frame::{self, Frame};
 
+pub use datagram::Datagram;
+use datagram::Head;
 pub use packets::Packets;
 pub use pair::Reader;
 
@@ -92,7 +95,7 @@ impl<'a> Packet<'a> {
     }
 
     /// The datagrams, or none if the frame is not well formed.
-    pub fn datagrams(&self) -> impl Iterator<Item = Datagram<&'a [u8]>> + use<'a> {
+    pub fn datagrams(&self) -> impl Iterator<Item = frame::Datagram<&'a [u8]>> + use<'a> {
         self.frame().ok().into_iter().flat_map(Frame::into_datagrams)
     }
 }
@@ -123,28 +126,38 @@ pub struct Exchange<'a> {
     pub reply: Option<Packet<'a>>,
     /// Whether it is sent again: it equals the previous request, which had no reply by then.
     pub repeated: bool,
+    request_heads: &'a [Head],
+    reply_heads: &'a [Head],
 }
 
 impl<'a> Exchange<'a> {
     /// The request, or else the reply.
-    pub fn first(&self) -> Packet<'a> {
-        self.request.or(self.reply).expect("an exchange has a frame")
+    #[inline]
+    pub fn first(&self) -> &Packet<'a> {
+        self.request.as_ref().or(self.reply.as_ref()).expect("an exchange has a frame")
     }
 
     /// The reply, or else the request.
-    pub fn last(&self) -> Packet<'a> {
-        self.reply.or(self.request).expect("an exchange has a frame")
+    #[inline]
+    pub fn last(&self) -> &Packet<'a> {
+        self.reply.as_ref().or(self.request.as_ref()).expect("an exchange has a frame")
     }
 
     /// Each datagram as sent and as returned.
-    pub fn datagrams(&self) -> impl Iterator<Item = Trip<'a>> + use<'a> {
-        let mut requests = self.request.map(|packet| packet.datagrams());
-        let mut replies = self.reply.map(|packet| packet.datagrams());
-        std::iter::from_fn(move || {
-            let request = requests.as_mut().and_then(Iterator::next);
-            let reply = replies.as_mut().and_then(Iterator::next);
-            (request.is_some() || reply.is_some()).then_some(Trip { request, reply })
-        })
+    #[inline]
+    pub fn datagrams(&self) -> impl Iterator<Item = Trip<'a>> {
+        (0..self.request_heads.len().max(self.reply_heads.len())).map(|n| self.trip(n))
+    }
+
+    #[inline]
+    fn trip(&self, n: usize) -> Trip<'a> {
+        let nth = |heads: &'a [Head], packet: &Option<Packet<'a>>| {
+            Some(heads.get(n)?.with(packet.as_ref()?.bytes))
+        };
+        Trip {
+            request: nth(self.request_heads, &self.request),
+            reply: nth(self.reply_heads, &self.reply),
+        }
     }
 }
 
@@ -153,14 +166,15 @@ impl<'a> Exchange<'a> {
 #[non_exhaustive]
 pub struct Trip<'a> {
     /// As the master sent it.
-    pub request: Option<Datagram<&'a [u8]>>,
+    pub request: Option<Datagram<'a>>,
     /// As it returned.
-    pub reply: Option<Datagram<&'a [u8]>>,
+    pub reply: Option<Datagram<'a>>,
 }
 
 impl<'a> Trip<'a> {
     /// The request, or else the reply.
-    pub fn first(&self) -> &Datagram<&'a [u8]> {
+    #[inline]
+    pub fn first(&self) -> &Datagram<'a> {
         self.request.as_ref().or(self.reply.as_ref()).expect("a trip has a datagram")
     }
 }

@@ -4,8 +4,6 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use ecat_wire::frame::ETHERTYPE;
-
 use super::file::Records;
 use super::{Error, Packet, Summary, Time, link};
 
@@ -49,6 +47,7 @@ impl<'r> Packets<'r> {
     }
 
     /// The next frame, or `None` at the end.
+    #[inline]
     pub fn next_packet(&mut self) -> Result<Option<Packet<'_>>, Error> {
         while let Some(record) = self.records.next()? {
             if let Some(time) = record.time {
@@ -59,20 +58,18 @@ impl<'r> Packets<'r> {
                 continue;
             };
             self.known_link_type = true;
-            let Some(found) = found else { continue };
+            let Some(mut found) = found else { continue };
             self.found += 1;
-            let payload = &found.payload[..found.payload.len().min(MAX_PAYLOAD)];
+            found.payload = &found.payload[..found.payload.len().min(MAX_PAYLOAD)];
             let place = (record.interface, found.place);
-            let is_last = |frame: &[u8]| frame[6..12] == found.source && frame[14..] == *payload;
+            let is_last =
+                |frame: &[u8]| frame[6..12] == *found.source && frame[14..] == *found.payload;
             if place != self.place && !self.frame.is_empty() && is_last(&self.frame) {
                 self.copies += 1;
                 continue;
             }
             self.place = place;
-            self.frame.clear();
-            for part in [&found.destination[..], &found.source, &ETHERTYPE.to_be_bytes(), payload] {
-                self.frame.extend_from_slice(part);
-            }
+            found.write_plain(&mut self.frame, record.link_type, record.bytes);
             let (number, snapped) = (record.number, record.snapped);
             return Ok(Some(Packet { number, time: self.time, bytes: &self.frame, snapped }));
         }

@@ -5,9 +5,9 @@ use std::io::Read;
 use std::mem;
 use std::path::Path;
 
-use ecat_wire::frame::{self, Addressing, Command};
+use ecat_wire::frame::{self, Addressing, Command, Frame};
 
-use super::{Error, Exchange, Item, Packet, Packets, Summary, Time};
+use super::{Error, Exchange, Head, Item, Packet, Packets, Summary, Time};
 
 /// A request is unanswered once this many later ones have been sent.
 const WINDOW: usize = 256;
@@ -20,15 +20,25 @@ struct Held {
     time: Time,
     bytes: Vec<u8>,
     snapped: bool,
+    /// Empty while there is no readable frame.
+    heads: Vec<Head>,
 }
 
 impl Held {
-    fn set(&mut self, packet: Packet) {
+    /// Trades its old `heads` for the packet's.
+    fn set(&mut self, packet: &Packet, heads: &mut Vec<Head>) {
         (self.number, self.time, self.snapped) = (packet.number, packet.time, packet.snapped);
         self.bytes.clear();
         self.bytes.extend_from_slice(packet.bytes);
+        mem::swap(&mut self.heads, heads);
     }
 
+    fn clear(&mut self) {
+        self.number = 0;
+        self.heads.clear();
+    }
+
+    #[inline]
     fn get(&self) -> Option<Packet<'_>> {
         let Self { number, time, snapped, .. } = *self;
         (number != 0).then_some(Packet { number, time, bytes: &self.bytes, snapped })
@@ -64,14 +74,16 @@ struct Outline {
 }
 
 impl Outline {
-    fn of(packet: Packet) -> Result<Self, frame::Error> {
+    /// Also adds the frame's datagrams to `heads`.
+    fn of(frame: &Frame<&[u8]>, heads: &mut Vec<Head>) -> Self {
         let mix = |hash: &mut u64, value: u64| {
             *hash = (hash.rotate_left(23) ^ value).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         };
-        let frame = packet.frame()?;
         let mut outline = Self { marked: frame.is_returned(), ..Self::default() };
         for datagram in frame.datagrams() {
-            let (command, data) = (datagram.command(), datagram.data());
+            let head = Head::new(&datagram, heads.last());
+            let (command, data) = (head.command, datagram.data());
+            heads.push(head);
             let head = u16::from_le_bytes([command.into(), datagram.index()]);
             mix(&mut outline.shape, 1 << 32 | (data.len() as u64) << 16 | u64::from(head));
             let address = match command.addressing() {
@@ -84,7 +96,7 @@ impl Outline {
             }
             outline.counted |= datagram.working_counter() != 0;
         }
-        Ok(outline)
+        outline
     }
 }
 
@@ -129,39 +141,49 @@ impl Directions {
 
 #[derive(Default)]
 struct Queue {
-    slots: VecDeque<Slot>,
-    spare: Vec<Slot>,
+    /// Boxed, since each is moved several times for a frame.
+    slots: VecDeque<Box<Slot>>,
+    #[expect(clippy::vec_box, reason = "they go back to `slots`")]
+    spare: Vec<Box<Slot>>,
     directions: Directions,
 }
 
 impl Queue {
-    fn add(&mut self, packet: Packet) {
-        let outline = match Outline::of(packet) {
-            Ok(outline) => outline,
-            Err(error) => return self.push(Outline::default(), Some(error)).request.set(packet),
+    fn add(&mut self, packet: &Packet, heads: &mut Vec<Head>) {
+        heads.clear();
+        let outline = match packet.frame() {
+            Ok(ref frame) => Outline::of(frame, heads),
+            Err(error) => {
+                return self.push(Outline::default(), Some(error)).request.set(packet, heads);
+            }
         };
         self.directions.note(outline);
         if let Some(at) = self.request_of(outline) {
-            self.answer(at, packet);
+            self.slots[at].reply.set(packet, heads);
+            self.keep_order(at);
         } else if self.directions.is_reply(outline) {
-            self.push(outline, None).reply.set(packet);
+            self.push(outline, None).reply.set(packet, heads);
         } else {
-            let is_same = |last: &Slot| last.is_waiting() && last.request.bytes == packet.bytes;
-            let repeated = self.slots.back().is_some_and(is_same);
+            let waiting = self.slots.back().filter(|last| last.is_waiting());
+            let repeated = waiting.is_some_and(|last| last.request.bytes == packet.bytes);
             let slot = self.push(outline, None);
-            slot.request.set(packet);
+            slot.request.set(packet, heads);
             slot.repeated = repeated;
         }
     }
 
+    #[inline]
     fn push(&mut self, outline: Outline, error: Option<frame::Error>) -> &mut Slot {
         let mut slot = self.spare.pop().unwrap_or_default();
-        (slot.request.number, slot.reply.number) = (0, 0);
-        self.slots.push_back(Slot { outline, error, repeated: false, ..slot });
+        slot.request.clear();
+        slot.reply.clear();
+        (slot.outline, slot.error, slot.repeated) = (outline, error, false);
+        self.slots.push_back(slot);
         self.slots.back_mut().expect("just pushed")
     }
 
     /// The newest request that fits, since an older one with the same index was probably lost.
+    #[inline]
     fn request_of(&self, frame: Outline) -> Option<usize> {
         if !frame.marked && !frame.counted {
             return None;
@@ -171,15 +193,17 @@ impl Queue {
                 && slot.outline.shape == frame.shape
                 && self.directions.may_answer(frame, slot.outline)
         };
-        let exact = |slot: &Slot| fits(slot) && slot.outline.addresses == frame.addresses;
+        let exact = |&at: &usize| {
+            fits(&self.slots[at]) && self.slots[at].outline.addresses == frame.addresses
+        };
         // A reply whose address was changed is still paired, so that the change can be reported.
         let last = || self.slots.back().filter(|slot| fits(slot)).map(|_| self.slots.len() - 1);
-        self.slots.iter().rposition(exact).or_else(last)
+        (0..self.slots.len()).rfind(exact).or_else(last)
     }
 
-    fn answer(&mut self, mut at: usize, packet: Packet) {
-        self.slots[at].reply.set(packet);
-        // Look-alikes were in flight together after all. Frames do not overtake each other.
+    /// Frames do not overtake each other, so look-alikes that were in flight together after all
+    /// trade replies with the one just answered.
+    fn keep_order(&mut self, mut at: usize) {
         let Outline { shape, addresses, .. } = self.slots[at].outline;
         for later in at + 1..self.slots.len() {
             let slot = &mut self.slots[later];
@@ -202,7 +226,9 @@ impl Queue {
 pub struct Reader<'r> {
     packets: Packets<'r>,
     queue: Queue,
-    lent: Slot,
+    lent: Box<Slot>,
+    /// Room for the datagrams of the next frame.
+    heads: Vec<Head>,
     counts: Summary,
     ended: bool,
     /// Reported once all that came before it has been.
@@ -221,15 +247,15 @@ impl<'r> Reader<'r> {
     }
 
     fn pairing(packets: Packets<'r>) -> Self {
-        let (queue, lent, counts) = Default::default();
-        Self { packets, queue, lent, counts, ended: false, failure: None }
+        let (queue, lent, heads, counts) = Default::default();
+        Self { packets, queue, lent, heads, counts, ended: false, failure: None }
     }
 
     /// The next item, or `None` at the end.
     pub fn next_item(&mut self) -> Result<Option<Item<'_>>, Error> {
         while !self.ended && !self.queue.is_ready() {
             match self.packets.next_packet() {
-                Ok(Some(packet)) => self.queue.add(packet),
+                Ok(Some(packet)) => self.queue.add(&packet, &mut self.heads),
                 Ok(None) => self.ended = true,
                 Err(error) => (self.ended, self.failure) = (true, Some(error)),
             }
@@ -249,7 +275,13 @@ impl<'r> Reader<'r> {
             (Some(_), None) => counts.unanswered += 1,
             (None, _) => counts.reply_only += 1,
         }
-        Ok(Some(Item::Exchange(Exchange { request, reply, repeated: self.lent.repeated })))
+        Ok(Some(Item::Exchange(Exchange {
+            request,
+            reply,
+            repeated: self.lent.repeated,
+            request_heads: &self.lent.request.heads,
+            reply_heads: &self.lent.reply.heads,
+        })))
     }
 
     /// What has been read so far.

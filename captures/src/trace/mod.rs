@@ -34,14 +34,15 @@ pub struct Bus {
 /// Hands on the events of one access.
 struct Report<'a> {
     sink: &'a mut dyn FnMut(Event<'_>),
-    packet: Packet<'a>,
+    packet: &'a Packet<'a>,
     confirmed: bool,
     broadcast: bool,
 }
 
 impl Report<'_> {
+    #[inline]
     fn emit(&mut self, device: &Device, kind: Kind<'_>) {
-        let Self { packet: Packet { number: frame, time, .. }, confirmed, broadcast, .. } = *self;
+        let Self { packet: &Packet { number: frame, time, .. }, confirmed, broadcast, .. } = *self;
         (self.sink)(Event { frame, time, device, confirmed, broadcast, kind });
     }
 }
@@ -72,14 +73,13 @@ impl<'a> Access<'a> {
         start.max(address) < (start + self.data.len()).min(address + length)
     }
 
-    /// Copies what overlaps `memory`, which lies at `address`. False if nothing does.
-    fn copy_to(self, address: u16, memory: &mut [u8]) -> bool {
+    /// Copies what overlaps `memory`, which lies at `address`.
+    fn copy_to(self, address: u16, memory: &mut [u8]) {
         let first = self.start.max(address);
         let from = self.data.get(usize::from(first - self.start)..).unwrap_or_default();
         let to = memory.get_mut(usize::from(first - address)..).unwrap_or_default();
         let length = from.len().min(to.len());
         to[..length].copy_from_slice(&from[..length]);
-        length > 0
     }
 }
 
@@ -134,7 +134,7 @@ impl Bus {
         }
     }
 
-    fn addressed<'a>(&mut self, exchange: &Exchange<'a>, trip: &Trip, report: &mut Report<'a>) {
+    fn addressed<'a>(&mut self, exchange: &'a Exchange<'a>, trip: &Trip, report: &mut Report<'a>) {
         let first = trip.first();
         let (command, start) = (first.command(), first.ado());
         let reply = trip.reply.as_ref();
@@ -173,7 +173,7 @@ impl Bus {
         self.devices.take_changes(id);
     }
 
-    fn broadcast<'a>(&mut self, exchange: &Exchange<'a>, trip: &Trip, report: &mut Report<'a>) {
+    fn broadcast<'a>(&mut self, exchange: &'a Exchange<'a>, trip: &Trip, report: &mut Report<'a>) {
         let first = trip.first();
         let (command, start) = (first.command(), first.ado());
         if let Some(reply) = &trip.reply {

@@ -10,6 +10,7 @@ use crate::read::{Exchange, Trip};
 /// Where one channel's outputs or inputs lie in the logical address space.
 struct Place {
     start: u64,
+    length: usize,
     device: usize,
     family: &'static Family,
     channel: usize,
@@ -42,6 +43,7 @@ impl ProcessImage {
                 for (sender, start) in [(Sender::Master, outputs), (Sender::Device, inputs)] {
                     self.places.extend(start.map(|start| Place {
                         start,
+                        length: family.channel_len(),
                         device: device.id,
                         family,
                         channel,
@@ -65,7 +67,7 @@ impl ProcessImage {
     pub fn feed<'a>(
         &mut self,
         devices: &mut Devices,
-        exchange: &Exchange<'a>,
+        exchange: &'a Exchange<'a>,
         trip: &Trip,
         report: &mut Report<'a>,
     ) {
@@ -83,16 +85,18 @@ impl ProcessImage {
             self.map(devices);
         }
         let count = trip.reply.as_ref().map_or(0, |reply| reply.working_counter());
+        let (reads, writes) = (command.reads(), command.writes());
+        let places = self.within(carrier);
         for sender in [Sender::Device, Sender::Master] {
-            for place in self.within(carrier).iter_mut().filter(|place| place.sender == sender) {
+            for place in places.iter_mut().filter(|place| place.sender == sender) {
                 let at = (place.start - carrier.0) as usize;
-                let range = at..at + place.family.channel_len();
+                let range = at..at + place.length;
                 let sent = trip.request.as_ref().and_then(|it| it.data().get(range.clone()));
                 let returned = trip.reply.as_ref().and_then(|it| it.data().get(range));
                 let bytes = match sender {
-                    Sender::Device if command.reads() => returned,
-                    Sender::Master if command.writes() => {
-                        sent.or(returned.filter(|_| !place.overlaid || !command.reads()))
+                    Sender::Device if reads => returned,
+                    Sender::Master if writes => {
+                        sent.or(returned.filter(|_| !place.overlaid || !reads))
                     }
                     _ => None,
                 };
@@ -128,6 +132,7 @@ pub(super) fn physical(device: &Device, access: Access, sender: Sender, report: 
     }
 }
 
+#[inline]
 fn image<'a>(family: &'static Family, channel: usize, sender: Sender, bytes: &'a [u8]) -> Kind<'a> {
     let image = Image { family, channel, flags: bytes[0], length: bytes[1], field: &bytes[2..] };
     if sender == Sender::Master { Kind::Outputs(image) } else { Kind::Inputs(image) }

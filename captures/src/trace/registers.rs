@@ -1,5 +1,7 @@
 //! What reads and writes of a device's memory mean.
 
+use std::ops::Range;
+
 use ecat_wire::fmmu::{self, Fmmu};
 use ecat_wire::sm::{self, Activate, Control, PdiControl, SyncManager};
 use ecat_wire::{al, register};
@@ -8,6 +10,19 @@ use super::{Access, Device, Kind, Report, Sender, process};
 
 const UNITS: u8 = 16;
 const DEVICE_EMULATION: u8 = 1 << 0;
+
+impl Access<'_> {
+    /// Which of the SyncManagers or FMMUs it touches, where each takes `size` bytes from `first` on.
+    #[inline]
+    fn units(self, first: u16, size: usize) -> Range<u8> {
+        if !self.touches(first, usize::from(UNITS) * size) {
+            return 0..0;
+        }
+        let end = usize::from(self.start) + self.data.len() - usize::from(first);
+        let start = usize::from(self.start.saturating_sub(first));
+        (start / size) as u8..end.div_ceil(size).min(UNITS.into()) as u8
+    }
+}
 
 impl Device {
     pub(super) fn write(&mut self, access: Access, report: &mut Report) {
@@ -63,10 +78,7 @@ impl Device {
 
     /// A read has no `report`: it shows a set-up that came before the capture.
     fn follow_fmmus(&mut self, access: Access, mut report: Option<&mut Report>) {
-        if !access.touches(register::FMMU, usize::from(UNITS) * fmmu::SIZE) {
-            return;
-        }
-        for n in 0..UNITS {
+        for n in access.units(register::FMMU, fmmu::SIZE) {
             let old = self.fmmus[usize::from(n)];
             let mut bytes = old.emit();
             access.copy_to(fmmu::address(n), &mut bytes);
@@ -81,15 +93,10 @@ impl Device {
     }
 
     fn follow_sync_managers(&mut self, access: Access, sender: Sender, report: &mut Report) {
-        if !access.touches(register::SM, usize::from(UNITS) * sm::SIZE) {
-            return;
-        }
-        for n in 0..UNITS {
+        for n in access.units(register::SM, sm::SIZE) {
             let (at, old) = (sm::address(n), self.sync_managers[usize::from(n)]);
             let mut bytes = old.emit();
-            if !access.copy_to(at, &mut bytes) {
-                continue;
-            }
+            access.copy_to(at, &mut bytes);
             let mut new = SyncManager::parse(&bytes);
             if sender == Sender::Master {
                 (new.status, new.pdi_control) = (old.status, old.pdi_control);

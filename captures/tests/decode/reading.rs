@@ -62,6 +62,35 @@ fn every_wrapping_gives_the_same_exchange() {
 }
 
 #[test]
+fn each_datagram_of_an_exchange_is_as_it_was_built() {
+    let built = [
+        (Command::Fprd, 0x0130_1001, &[1, 2][..]),
+        (Command::Nop, 0, &[]),
+        (Command::Lrw, 0x1234_5678, &[3; 301]),
+    ];
+    let mut builder = Builder::new([0; 6]);
+    for (command, address, data) in built {
+        builder.push(command, 0, address, data).unwrap();
+    }
+    let plain = builder.as_bytes();
+    let tagged = [&plain[..12], b"\x81\0\0\x05", &plain[12..]].concat();
+    for request in [plain.to_vec(), tagged] {
+        let file = pcap(1, u32::to_le_bytes, &[request]);
+        let mut reader = Reader::new(&file[..]).unwrap();
+        let Ok(Some(Item::Exchange(exchange))) = reader.next_item() else { panic!("no exchange") };
+        let sent = exchange.datagrams().map(|trip| trip.request.unwrap());
+        let sent: Vec<_> = sent.map(|it| (it.command(), it.logical_address(), it.data())).collect();
+        assert_eq!(sent, built);
+    }
+}
+
+#[test]
+fn a_record_of_almost_a_mebibyte_is_read() {
+    let frames = [frame(0, 1, 0), vec![7; 1_000_000], frame(2, 1, 1)];
+    assert_eq!(read(&pcap(1, u32::to_le_bytes, &frames)).unwrap().0, [[1, 3]]);
+}
+
+#[test]
 fn replies_find_their_requests() {
     assert_eq!(pairs(&[(0, 1, 0), (0, 2, 0), (2, 1, 1), (2, 2, 0)]), [[1, 3], [2, 4]]);
     assert_eq!(pairs(&[(0, 1, 0), (0, 1, 0), (2, 1, 1)]), [[1, 0], [2, 3]]);

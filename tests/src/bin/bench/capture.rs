@@ -14,11 +14,13 @@ const FILE: &str = "large.pcapng";
 const SECTION: &[u8] = include_bytes!("../../../../captures/reference/modbus.pcapng");
 
 pub fn run(scale: Scale) {
-    let megabytes = scale.pick(100, 1);
+    let megabytes = scale.pick(1000, 1);
     let mut file = File::create(FILE).expect("the working folder is writable");
     for _ in 0..megabytes * 1_000_000 / SECTION.len() {
         file.write_all(SECTION).expect("the disk has room");
     }
+    // Otherwise the kernel writes it out while the first program is timed.
+    file.sync_all().expect("the disk has room");
     let (ours, peak) = measure(Command::new(binary("ecat-capture")).args(["check", FILE]));
     let (tshark, _) = measure(Command::new("tshark").args(["-n", "-r", FILE]));
     let ratio = tshark.div_duration_f64(ours);
