@@ -1,5 +1,6 @@
 //! The simulator's own work, in virtual time and with no socket.
 
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use ecat_wire::al::State;
@@ -7,7 +8,7 @@ use ecat_wire::frame::{Builder, Command, Frame};
 use serial_engine::RS02;
 use slave_sim::Segment;
 use slave_sim::devices::Rs02;
-use slave_sim::script::ScriptedMaster;
+use slave_sim::script::{ScriptedMaster, Way};
 
 use crate::{Scale, row, usage};
 
@@ -21,11 +22,21 @@ const NANOS_PER_BYTE: u64 = 80;
 /// A segment of looped-back terminals in Op, at 230400 baud. Their watchdogs are off, so that a
 /// stall of the host cannot end a measurement.
 pub fn in_op(terminals: usize) -> Segment {
-    let mut segment = Segment::new();
+    start_up(terminals).0
+}
+
+/// Also gives the simulator's share of the time: making the devices, and answering each frame.
+fn start_up(terminals: usize) -> (Segment, Duration) {
+    let (mut segment, mut since) = (Segment::new(), Instant::now());
     for _ in 0..terminals {
         segment.push(Rs02::new()).expect("they fit");
     }
-    let mut master = ScriptedMaster::new(segment);
+    let share = Arc::new(Mutex::new(since.elapsed()));
+    let (mut master, sum) = (ScriptedMaster::new(segment), share.clone());
+    master.tap(move |_, way, _| match way {
+        Way::Out => since = Instant::now(),
+        _ => *sum.lock().expect("one thread") += since.elapsed(),
+    });
     master.start(State::Op).expect("they start");
     for position in 0..terminals {
         master.write(position, ecat_wire::register::WATCHDOG_TIME, &[0, 0]).expect("a register");
@@ -36,7 +47,8 @@ pub fn in_op(terminals: usize) -> Segment {
         }
     }
     master.cycle().expect("the init");
-    std::mem::take(master.segment_mut())
+    let share = *share.lock().expect("one thread");
+    (std::mem::take(master.segment_mut()), share)
 }
 
 /// A cycle's frames, with outputs of zero.
@@ -111,13 +123,14 @@ pub fn cycle(scale: Scale) {
 
 pub fn growth(scale: Scale) {
     let counts = scale.pick([100, 1000], [2, 20]);
-    let cycle = counts.map(|count| measure(count, scale.pick(200, 20), PERIOD).0);
-    let start_up = counts.map(|count| {
-        let start = Instant::now();
-        in_op(count);
-        start.elapsed()
-    });
-    for (what, [few, many]) in [("cycle", cycle), ("start-up", start_up)] {
+    // The sizes take turns, and the best round of each counts: noise only ever adds time.
+    let best = |time: &dyn Fn(usize) -> Duration| {
+        let rounds = (0..scale.pick(5, 1)).map(|_| counts.map(time));
+        rounds.fold([Duration::MAX; 2], |best, round| [0, 1].map(|n| best[n].min(round[n])))
+    };
+    let cycle = best(&|count| measure(count, scale.pick(100, 20), PERIOD).0);
+    let start_up = best(&|count| start_up(count).1);
+    for (what, [few, many]) in [("cycle", cycle), ("simulator's start-up", start_up)] {
         let ratio = many.div_duration_f64(few);
         let measure = format!("Growth of the {what}, {} to {} terminals", counts[0], counts[1]);
         row(

@@ -75,9 +75,11 @@ fn row(measure: &str, figure: &str, baseline: &str, target: &str, met: bool) {
 fn main() -> ExitCode {
     let args = Args::parse();
     if !args.inside {
+        // Asked first: building the programs may replace this one.
+        let bench = std::env::current_exe().expect("this program's path");
         let programs = tests::binary("slave-sim");
         let sandbox = Sandbox::new();
-        let mut inside = sandbox.command(std::env::current_exe().expect("this program's path"));
+        let mut inside = sandbox.command(bench);
         inside.arg("--inside").args(std::env::args_os().skip(1));
         inside.env("ECAT_BIN_DIR", programs.parent().expect("a program is in a folder"));
         let succeeded = inside.status().expect("nsenter is installed").success();
