@@ -14,11 +14,13 @@ mod family;
 mod image;
 mod line;
 pub mod master;
+mod run;
 pub mod terminal;
 
 pub use family::{EL6001, EL6002, EL6021, EL6022, Family, RS02};
 pub use image::{Control, Levels, Status};
 pub use line::{Frame, LineError, LineSettings, Mode, Parity, ParseError, Settings};
+pub use run::Run;
 
 /// A time, in nanoseconds from an origin that the caller chooses, or a span of time.
 pub type Nanos = u64;

@@ -92,6 +92,7 @@ pub struct LineSettings {
 
 impl LineSettings {
     /// How long `bits` bits take, rounded up.
+    #[inline]
     pub fn bit_times(&self, bits: u64) -> Nanos {
         // This runs for each character, and dividing 128 bits is slow.
         if let Some(scaled) = bits.checked_mul(1_000_000_000) {
@@ -107,6 +108,7 @@ impl LineSettings {
     }
 
     /// How long `count` characters take back to back. Rounded once, so long runs do not drift.
+    #[inline]
     pub fn character_times(&self, count: u64) -> Nanos {
         self.bit_times(count.saturating_mul(self.frame.bits().into()))
     }

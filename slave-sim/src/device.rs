@@ -14,7 +14,7 @@ use crate::devices::generic::Pins;
 use crate::esc::{Chip, Esc};
 use crate::faults::FirmwareFaults;
 use crate::line::Wiring;
-use crate::mistakes::{Mistake, Referee, Request};
+use crate::mistakes::{self, Mistake, Referee, Request};
 use crate::state::EepromStore;
 use crate::status::Status;
 
@@ -157,8 +157,8 @@ pub(crate) trait Firmware: Send {
 
     fn mailbox_counters(&self) -> MailboxCounters;
 
-    /// The master's mistakes since the last call.
-    fn take_mistakes(&mut self) -> Vec<Mistake>;
+    /// Logs the master's mistakes since the last call.
+    fn report_mistakes(&mut self, position: usize, log: &mut mistakes::Log);
 
     /// Queues `emergency` for the next [`run`](Self::run).
     fn send_emergency(&mut self, emergency: Emergency) -> Result<(), EmergencyError>;
@@ -258,9 +258,11 @@ impl<M: Model> Firmware for Running<M> {
         status
     }
 
-    fn take_mistakes(&mut self) -> Vec<Mistake> {
-        self.mistakes.extend(self.model.referee().map(Referee::take).unwrap_or_default());
-        std::mem::take(&mut self.mistakes)
+    fn report_mistakes(&mut self, position: usize, log: &mut mistakes::Log) {
+        let lists = [Some(&mut self.mistakes), self.model.referee().map(Referee::found)];
+        for list in lists.into_iter().flatten().filter(|list| !list.is_empty()) {
+            list.drain(..).for_each(|mistake| log.record(position, mistake));
+        }
     }
 
     fn mailbox_counters(&self) -> MailboxCounters {

@@ -245,12 +245,20 @@ impl Segment {
             self.run_faults();
         }
         self.advance_devices(now, slack);
+        self.chain.update_route();
     }
 
     fn advance_devices(&mut self, now: Nanos, slack: Nanos) {
-        self.settle();
+        let due = self.now.max(now).saturating_sub(slack);
+        // Both of a device's runs come together, while its memory is in the cache.
+        self.unsettled = false;
+        while let Some(position) = self.chain.pop_raised() {
+            self.run(position);
+            if self.now < now && self.deadlines[position] <= due {
+                self.run_at(position, now);
+            }
+        }
         self.now = self.now.max(now);
-        let due = self.now.saturating_sub(slack);
         if self.earliest > due {
             return;
         }
@@ -297,28 +305,30 @@ impl Segment {
     }
 
     fn run(&mut self, position: usize) {
+        self.run_at(position, self.now);
+    }
+
+    fn run_at(&mut self, position: usize, now: Nanos) {
         let esc = self.chain.esc_mut(position);
         let mut run_at = |esc: &mut Esc, time| {
             esc.advance_to(time);
             self.firmware[position].as_mut().and_then(|firmware| firmware.run(esc, time))
         };
         // The watchdog stops the device at its own time, however far the clock has jumped.
-        if let Some(expiry) = esc.deadline().filter(|&expiry| expiry < self.now) {
+        if let Some(expiry) = esc.deadline().filter(|&expiry| expiry < now) {
             run_at(esc, expiry);
         }
-        let firmware = run_at(esc, self.now);
-        for mistake in self.firmware[position].iter_mut().flat_map(|device| device.take_mistakes())
-        {
-            self.mistakes.record(position, mistake);
+        let firmware = run_at(esc, now);
+        if let Some(firmware) = &mut self.firmware[position] {
+            firmware.report_mistakes(position, &mut self.mistakes);
         }
         if let Some(pins) = &self.pins[position] {
             pins.drive_inputs(esc);
         }
         let sii = esc.run_slow_sii();
-        let store =
-            self.eeprom_stores[position].as_mut().and_then(|store| store.run(esc, self.now));
-        let deadlines = [firmware, sii, store, esc.deadline()];
-        self.deadlines[position] = deadlines.into_iter().flatten().fold(NEVER, Nanos::min);
+        let store = self.eeprom_stores[position].as_mut().and_then(|store| store.run(esc, now));
+        let deadlines = [firmware, sii, store, esc.deadline()].map(|time| time.unwrap_or(NEVER));
+        self.deadlines[position] = deadlines.into_iter().fold(NEVER, Nanos::min);
         self.earliest = self.earliest.min(self.deadlines[position]);
     }
 }

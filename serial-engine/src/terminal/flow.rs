@@ -21,3 +21,10 @@ pub struct Flow {
     /// The fill level of the receive FIFO that sets Buffer full, if that is not its size.
     pub buffer_full_at: Option<u16>,
 }
+
+impl Flow {
+    /// Whether either direction of the line can hold the other back.
+    pub fn is_on(&self) -> bool {
+        self.rts_cts || self.obeys_xoff || self.sends_xoff
+    }
+}

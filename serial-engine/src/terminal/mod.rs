@@ -1,19 +1,18 @@
 //! The terminal's end of a channel.
 
+mod fifo;
 mod flow;
 mod transmitter;
 
-use heapless::{Deque, Vec};
+use core::ops::Range;
 
 use crate::image::{self, MAX_CHUNK, View};
 use crate::{Control, Family, Levels, LineError, Nanos, Settings, Status};
+use fifo::Fifo;
 pub use flow::Flow;
 use flow::{GO_BELOW, STOP_MARGIN, XOFF, XON};
 pub use transmitter::Character;
 use transmitter::Transmitter;
-
-/// The largest FIFO of any family.
-const MAX_FIFO: usize = 1024;
 
 /// The silence after which rate optimisation offers less than a whole chunk.
 const IDLE_BITS: u64 = 16;
@@ -87,8 +86,11 @@ pub struct Channel {
     latched: Status,
     frozen: bool,
     transmitter: Transmitter,
-    received: Deque<u8, MAX_FIFO>,
-    offered: Vec<u8, MAX_CHUNK>,
+    received: Fifo,
+    offered: [u8; MAX_CHUNK],
+    offered_len: usize,
+    /// [`IDLE_BITS`] at the baud rate in force.
+    idle_time: Nanos,
     /// When the line will have been silent for [`IDLE_BITS`]. `None` once it has.
     idle_at: Option<Nanos>,
 }
@@ -111,8 +113,10 @@ impl Channel {
             latched: Status::empty(),
             frozen: true,
             transmitter: Transmitter::new(stored.line),
-            received: Deque::new(),
-            offered: Vec::new(),
+            received: Fifo::new(),
+            offered: [0; _],
+            offered_len: 0,
+            idle_time: stored.line.bit_times(IDLE_BITS),
             idle_at: None,
         }
     }
@@ -213,10 +217,12 @@ impl Channel {
     ///
     /// If `inputs` is shorter than [`Family::channel_len`].
     pub fn write_inputs(&self, inputs: &mut [u8]) {
-        image::write(inputs, self.family.chunk_size(), self.status().bits(), &self.offered);
+        let offered = &self.offered[..self.offered_len];
+        image::write(inputs, self.family.chunk_size(), self.status().bits(), offered);
     }
 
     /// Takes a character whose last stop bit ended at `at`.
+    #[inline]
     pub fn receive(&mut self, at: Nanos, character: Result<u8, LineError>) -> Reception {
         if self.in_init() {
             return Reception::Ignored;
@@ -232,7 +238,7 @@ impl Channel {
             }
             Ok(_) if self.receive_fifo_full() => (Status::OVERRUN_ERROR, Reception::Overrun),
             Ok(byte) => {
-                self.received.extend([byte]);
+                self.received.push(&[byte], 0xFF);
                 self.offer_chunk();
                 self.regulate(at);
                 return Reception::Stored;
@@ -242,17 +248,43 @@ impl Channel {
         reception
     }
 
+    /// Takes readable characters that have filled `time` back to back. It does what
+    /// [`line_busy`](Self::line_busy) and [`receive`](Self::receive) do for each, on a channel
+    /// without [flow control](Flow::is_on).
+    pub fn receive_run(&mut self, time: Range<Nanos>, bytes: &[u8]) {
+        self.line_busy(time.start, time.end);
+        if self.in_init() || bytes.is_empty() {
+            return;
+        }
+        // Only one offer can fall into the run, since the next waits for the master.
+        let enough = if self.settings.optimise { self.offer_size } else { 1 };
+        let missing = enough.saturating_sub(self.received.len()).clamp(1, bytes.len());
+        let (before, after) = bytes.split_at(missing);
+        if self.store(before) {
+            self.offer_chunk();
+        }
+        self.store(after);
+    }
+
     /// Notes that a character is arriving from `start` to `end`, so the line is not idle. Without
     /// this, the silence that rate optimisation waits for runs on until the character has ended.
+    #[inline]
     pub fn line_busy(&mut self, start: Nanos, end: Nanos) {
         self.handle_timeout(start);
-        let idle_at = end.saturating_add(self.settings.line.bit_times(IDLE_BITS));
+        let idle_at = end.saturating_add(self.idle_time);
         self.idle_at = self.idle_at.max(Some(idle_at));
     }
 
     /// The next character that has left the port by `until`, with the end of its last stop bit.
+    #[inline]
     pub fn poll_transmit(&mut self, until: Nanos) -> Option<(Nanos, u8)> {
         self.transmitter.poll(until).map(|sent| (sent.end, sent.byte))
+    }
+
+    /// As [`poll_transmit`](Self::poll_transmit), for as many back-to-back characters as fit
+    /// `buffer`. Returns the time that they filled, and their number.
+    pub fn poll_run(&mut self, until: Nanos, buffer: &mut [u8]) -> Option<(Range<Nanos>, usize)> {
+        self.transmitter.poll_run(until, buffer)
     }
 
     /// The character that [`poll_transmit`](Self::poll_transmit) will return next.
@@ -266,6 +298,7 @@ impl Channel {
     }
 
     /// Offers the bytes that wait, if the line has fallen idle by `now`.
+    #[inline]
     pub fn handle_timeout(&mut self, now: Nanos) {
         if self.idle_at.take_if(|idle_at| *idle_at <= now).is_some() {
             self.offer_chunk();
@@ -273,12 +306,14 @@ impl Channel {
     }
 
     /// When the channel next changes by itself: a character ends, or the line falls idle.
+    #[inline]
     pub fn deadline(&self) -> Option<Nanos> {
         let offer = self.idle_at.filter(|_| self.may_offer());
         offer.into_iter().chain(self.sending().map(|character| character.end)).min()
     }
 
     /// The status byte.
+    #[inline]
     pub fn status(&self) -> Status {
         let burst_sent = self.settings.continuous
             && self.control.contains(Control::SEND_CONTINUOUS)
@@ -311,6 +346,16 @@ impl Channel {
 
     fn receive_fifo_full(&self) -> bool {
         self.received.len() >= self.family.receive_fifo()
+    }
+
+    /// Returns whether all of `bytes` fitted.
+    fn store(&mut self, bytes: &[u8]) -> bool {
+        let room = self.family.receive_fifo() - self.received.len();
+        self.received.push(&bytes[..room.min(bytes.len())], self.settings.line.frame.mask(0xFF));
+        if bytes.len() > room {
+            self.latched |= Status::OVERRUN_ERROR;
+        }
+        bytes.len() <= room
     }
 
     fn hold_or_go(&mut self, now: Nanos) {
@@ -349,8 +394,7 @@ impl Channel {
         let gathering =
             self.settings.optimise && self.idle_at.is_some() && self.received.len() < chunk_size;
         if self.may_offer() && !gathering {
-            self.offered =
-                core::iter::from_fn(|| self.received.pop_front()).take(chunk_size).collect();
+            self.offered_len = self.received.pop_into(&mut self.offered[..chunk_size]);
             self.latched.toggle(Status::RECEIVE_REQUEST);
         }
     }

@@ -1,9 +1,9 @@
 //! The send FIFO and the UART that empties it.
 
-use heapless::Deque;
+use core::ops::Range;
 
-use super::MAX_FIFO;
-use crate::{LineSettings, Nanos};
+use super::fifo::Fifo;
+use crate::{LineSettings, Nanos, Run};
 
 /// A character on the line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,8 +18,7 @@ pub struct Character {
 
 #[derive(Clone, Debug)]
 pub(super) struct Transmitter {
-    line: LineSettings,
-    fifo: Deque<u8, MAX_FIFO>,
+    fifo: Fifo,
     /// How many of the FIFO's bytes may leave. The others wait for a burst.
     released: usize,
     /// Flow control keeps the FIFO's bytes from starting.
@@ -27,22 +26,19 @@ pub(super) struct Transmitter {
     /// XON or XOFF, which leaves next even while the others are held.
     urgent: Option<u8>,
     sending: Option<Character>,
-    /// Times count from the start of a run of back-to-back characters, so rounding cannot add up.
-    run_start: Nanos,
-    run_length: u64,
+    /// Ends with the character on the line.
+    run: Run,
 }
 
 impl Transmitter {
     pub fn new(line: LineSettings) -> Self {
         Self {
-            line,
-            fifo: Deque::new(),
+            fifo: Fifo::new(),
             released: 0,
             held: false,
             urgent: None,
             sending: None,
-            run_start: 0,
-            run_length: 0,
+            run: Run::new(line, 0),
         }
     }
 
@@ -56,7 +52,7 @@ impl Transmitter {
 
     /// The caller has checked that there is room.
     pub fn queue(&mut self, bytes: &[u8]) {
-        self.fifo.extend(bytes.iter().map(|&byte| self.line.frame.mask(byte)));
+        self.fifo.push(bytes, self.run.line().frame.mask(0xFF));
     }
 
     /// Lets all that the FIFO holds leave.
@@ -83,7 +79,7 @@ impl Transmitter {
 
     fn start_run(&mut self, now: Nanos) {
         if self.sending.is_none() {
-            (self.run_start, self.run_length) = (now, 0);
+            self.run = Run::new(self.run.line(), now);
             self.start_next(now);
         }
     }
@@ -94,16 +90,27 @@ impl Transmitter {
         Some(sent)
     }
 
+    /// As [`poll`](Self::poll), for as many back-to-back characters as fit `buffer`.
+    pub fn poll_run(&mut self, until: Nanos, buffer: &mut [u8]) -> Option<(Range<Nanos>, usize)> {
+        let (first, rest) = buffer.split_first_mut()?;
+        let sent = self.sending.take_if(|character| character.end <= until)?;
+        *first = sent.byte;
+        let free = if self.held || self.urgent.is_some() { 0 } else { self.released };
+        let more = self.run.room_before(until, free.min(rest.len()));
+        self.released -= self.fifo.pop_into(&mut rest[..more]);
+        let end = self.run.extend(more as u64);
+        self.start_next(end);
+        Some((sent.start..end, 1 + more))
+    }
+
     fn pop_released(&mut self) -> Option<u8> {
         self.released = self.released.checked_sub(1).filter(|_| !self.held)?;
-        self.fifo.pop_front()
+        self.fifo.pop()
     }
 
     fn start_next(&mut self, start: Nanos) {
         if let Some(byte) = self.urgent.take().or_else(|| self.pop_released()) {
-            self.run_length += 1;
-            let end = self.run_start.saturating_add(self.line.character_times(self.run_length));
-            self.sending = Some(Character { start, end, byte });
+            self.sending = Some(Character { start, end: self.run.extend(1), byte });
         }
     }
 }

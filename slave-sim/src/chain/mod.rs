@@ -180,7 +180,8 @@ impl Chain {
         self.process_up_to(now, bytes, self.len())
     }
 
-    fn update_route(&mut self) {
+    /// Takes in what firmware has changed. The next frame does this too, but then its reply waits.
+    pub(crate) fn update_route(&mut self) {
         while let Some(position) = self.lent.pop() {
             self.index.update(position, &mut self.escs[position]);
         }

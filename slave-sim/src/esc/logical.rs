@@ -9,6 +9,15 @@ use ecat_wire::register::Features;
 use super::datagram::Outcome;
 use super::{Esc, Scratch, Side};
 
+/// What an active FMMU maps.
+#[derive(Clone, Debug)]
+pub(super) struct Mapping {
+    logical_bits: Range<u64>,
+    physical_bit: usize,
+    read: bool,
+    write: bool,
+}
+
 /// The bits that one FMMU shares with one datagram.
 struct Overlap {
     /// Counted from the start of the datagram's data.
@@ -18,15 +27,13 @@ struct Overlap {
 }
 
 impl Overlap {
-    fn new(fmmu: &Fmmu, address: u32, length: usize) -> Option<Self> {
-        let mapped = fmmu.logical_bits();
+    fn new(mapping: &Mapping, address: u32, length: usize) -> Option<Self> {
+        let mapped = &mapping.logical_bits;
         let origin = u64::from(address) * 8;
         let (start, end) = (mapped.start.max(origin), mapped.end.min(origin + 8 * length as u64));
         (start < end).then(|| Self {
             bits: (start - origin) as usize..(end - origin) as usize,
-            physical_bit: usize::from(fmmu.physical_start) * 8
-                + usize::from(fmmu.physical_start_bit)
-                + (start - mapped.start) as usize,
+            physical_bit: mapping.physical_bit + (start - mapped.start) as usize,
         })
     }
 
@@ -54,10 +61,21 @@ impl Overlap {
 impl Esc {
     /// The logical bytes that each active FMMU touches.
     pub(crate) fn logical_ranges(&self) -> impl Iterator<Item = Range<u64>> {
-        (0..self.chip.fmmus)
-            .map(|n| self.fmmu(n).logical_bits())
-            .filter(|bits| !bits.is_empty())
-            .map(|bits| bits.start / 8..bits.end.div_ceil(8))
+        let bits = self.mappings.iter().map(|mapping| &mapping.logical_bits);
+        bits.map(|bits| bits.start / 8..bits.end.div_ceil(8))
+    }
+
+    /// Call it whenever an FMMU's registers have changed.
+    pub(super) fn note_mappings(&mut self) {
+        let mapping = |fmmu: Fmmu| Mapping {
+            logical_bits: fmmu.logical_bits(),
+            physical_bit: usize::from(fmmu.physical_start) * 8
+                + usize::from(fmmu.physical_start_bit),
+            read: fmmu.read,
+            write: fmmu.write,
+        };
+        let all = (0..self.chip.fmmus).map(|n| mapping(self.fmmu(n)));
+        self.mappings = all.filter(|mapping| !mapping.logical_bits.is_empty()).collect();
     }
 
     pub(super) fn access_logical(
@@ -67,31 +85,25 @@ impl Esc {
         data: &mut [u8],
         arrived: &mut Scratch,
     ) -> Outcome {
-        // Inputs may replace the very bytes that carry outputs, so those are set aside first.
-        let (mut readers, mut writers) = (0_u16, 0_u16);
-        for n in 0..self.chip.fmmus {
-            // Most are unused, and all zero.
-            if *self.bytes(fmmu::address(n)) == [0; fmmu::SIZE] {
-                continue;
-            }
-            let fmmu = self.fmmu(n);
-            if let Some(overlap) = Overlap::new(&fmmu, address, data.len()) {
-                readers |= u16::from(fmmu.read && command.reads()) << n;
-                if fmmu.write && command.writes() {
-                    writers |= 1 << n;
-                    arrived[overlap.bytes()].copy_from_slice(&data[overlap.bytes()]);
-                }
-            }
-        }
-
+        let length = data.len();
+        let overlap = |esc: &Self, n: usize, writing: bool| {
+            let mapping = &esc.mappings[n];
+            let acts = if writing { mapping.write } else { mapping.read };
+            acts.then(|| Overlap::new(mapping, address, length)).flatten()
+        };
+        let all = 0..self.mappings.len();
         let mut outcome = Outcome::default();
-        for n in set_bits(readers) {
-            let overlap = Overlap::new(&self.fmmu(n), address, data.len());
-            outcome.read |= overlap.is_some_and(|overlap| self.read_mapped(&overlap, data));
+        let (reads, writes) = (command.reads(), command.writes());
+        // Inputs may replace the very bytes that carry outputs, so those are set aside first.
+        for overlap in all.clone().filter(|_| writes).filter_map(|n| overlap(self, n, true)) {
+            arrived[overlap.bytes()].copy_from_slice(&data[overlap.bytes()]);
         }
-        for n in set_bits(writers) {
-            let overlap = Overlap::new(&self.fmmu(n), address, data.len());
-            outcome.written |= overlap.is_some_and(|overlap| self.write_mapped(&overlap, arrived));
+        for n in all.clone().filter(|_| reads) {
+            outcome.read |= overlap(self, n, false).is_some_and(|at| self.read_mapped(&at, data));
+        }
+        for n in all.filter(|_| writes) {
+            outcome.written |=
+                overlap(self, n, true).is_some_and(|at| self.write_mapped(&at, arrived));
         }
         outcome
     }
@@ -144,8 +156,4 @@ impl Esc {
         }
         any
     }
-}
-
-fn set_bits(mask: u16) -> impl Iterator<Item = u8> {
-    (0..(u16::BITS - mask.leading_zeros()) as u8).filter(move |n| mask >> n & 1 != 0)
 }

@@ -58,6 +58,9 @@ pub struct Esc {
     slow_sii_command: Option<(u64, Side, register::SiiControl)>,
     /// The register bytes that the passing frame has written, one entry an address.
     shadow: Vec<(u16, u8)>,
+    /// What the FMMUs' and the SyncManagers' registers say, since every access asks.
+    mappings: Vec<logical::Mapping>,
+    areas: sync_manager::Areas,
     buffers: [sync_manager::Buffers; Chip::MAX_UNITS as usize],
     /// A bit for each SyncManager whose changed activate byte the firmware has yet to read.
     unseen_activations: u16,
@@ -90,6 +93,8 @@ impl Esc {
             sii_time: 0,
             slow_sii_command: None,
             shadow: Vec::with_capacity(registers::shadow_size(&chip)),
+            mappings: Vec::new(),
+            areas: Default::default(),
             buffers: Default::default(),
             unseen_activations: 0,
             overwritten: 0,
@@ -144,6 +149,8 @@ impl Esc {
         if address < register::USER_RAM {
             self.routing_changed = true;
             self.update_dl_status();
+            self.note_mappings();
+            self.note_areas();
         }
     }
 
@@ -193,7 +200,11 @@ impl Esc {
 
 impl Pdi for Esc {
     /// Bytes that the chip refuses read as 0.
+    #[inline]
     fn read(&mut self, address: u16, data: &mut [u8]) {
+        if self.is_operational() && self.is_plain_register(address, data.len()) {
+            return data.copy_from_slice(&self.memory[address.into()..][..data.len()]);
+        }
         data.fill(0);
         if self.is_operational() {
             self.read_memory(Side::Pdi, address.into(), data);

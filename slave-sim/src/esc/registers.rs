@@ -169,6 +169,17 @@ impl Esc {
         self.update_dl_status();
     }
 
+    /// Whether these are bytes that firmware polls at every pass, and its read would set nothing
+    /// off. They need none of the checks of [`Self::read_register`].
+    #[inline]
+    pub(super) fn is_plain_register(&self, address: u16, length: usize) -> bool {
+        let end = usize::from(address) + length;
+        let within = |from: u16, to: u16| address >= from && end <= usize::from(to);
+        let in_sm = within(SM, sm::address(self.chip.sync_managers));
+        (within(AL_EVENT_REQUEST, AL_EVENT_REQUEST + 4) || in_sm && self.unseen_activations == 0)
+            && self.areas.begin_after(end)
+    }
+
     pub(super) fn read_register(&mut self, side: Side, address: u16) -> Option<u8> {
         let (register, _) = describe(&self.chip, address)?;
         let value = self.byte(address);
@@ -240,12 +251,20 @@ impl Esc {
     /// Applies the held writes. All are stored before any acts, since a command may come ahead of
     /// its operands.
     pub(super) fn commit_registers(&mut self, side: Side) {
-        if self.shadow.is_empty() {
-            return;
+        if !self.shadow.is_empty() {
+            self.commit_shadow(side);
         }
+    }
+
+    #[cold]
+    fn commit_shadow(&mut self, side: Side) {
         let mut shadow = std::mem::take(&mut self.shadow);
         for (address, value) in &mut shadow {
             std::mem::swap(value, &mut self.memory[usize::from(*address)]);
+        }
+        if shadow.iter().any(|(address, _)| (FMMU..DC_RECEIVE_TIMES).contains(address)) {
+            self.note_mappings();
+            self.note_areas();
         }
         for (address, old) in shadow.drain(..) {
             self.register_written(side, address, old);

@@ -6,7 +6,7 @@ use ecat_wire::register::{AlEvent, EcatEvent, USER_RAM};
 use ecat_wire::sm::{self, Activate, Control, PdiControl, Status, SyncManager};
 
 use super::memory::Access;
-use super::{Esc, Side};
+use super::{Chip, Esc, Side};
 
 const NEWEST_SHIFT: u8 = 4;
 
@@ -37,7 +37,36 @@ impl Buffers {
     }
 }
 
+/// The memory that the enabled SyncManagers guard.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Areas {
+    count: u8,
+    lowest_start: Option<u16>,
+    /// Number, start and length, in the order of their numbers.
+    all: [(u8, u16, u16); Chip::MAX_UNITS as usize],
+}
+
+impl Areas {
+    pub fn begin_after(&self, end: usize) -> bool {
+        self.lowest_start.is_none_or(|start| end <= start.into())
+    }
+}
+
 impl Esc {
+    /// Call it whenever a SyncManager's registers have changed.
+    pub(super) fn note_areas(&mut self) {
+        let mut areas = Areas::default();
+        for n in 0..self.chip.sync_managers {
+            let sm = self.sync_manager(n);
+            if sm.is_enabled() && sm.length > 0 {
+                areas.all[usize::from(areas.count)] = (n, sm.start, sm.length);
+                areas.count += 1;
+                areas.lowest_start = Some(areas.lowest_start.unwrap_or(sm.start).min(sm.start));
+            }
+        }
+        self.areas = areas;
+    }
+
     pub(super) fn sync_manager(&self, n: u8) -> SyncManager {
         SyncManager::parse(self.bytes(sm::address(n)))
     }
@@ -51,19 +80,12 @@ impl Esc {
         range: Range<usize>,
     ) -> (usize, Option<usize>) {
         let mut end = range.end;
-        for n in 0..self.chip.sync_managers {
-            if self.byte(sm::address(n) + sm::ACTIVATE) & Activate::ENABLE.bits() == 0 {
-                continue;
-            }
-            let sm = self.sync_manager(n);
-            let area = usize::from(sm.start)..usize::from(sm.start) + usize::from(sm.length);
-            if area.is_empty() {
-                continue;
-            }
+        for &(n, start, length) in &self.areas.all[..self.areas.count.into()] {
+            let area = usize::from(start)..usize::from(start) + usize::from(length);
             if area.contains(&range.start) {
                 let end = end.min(area.end);
                 let part = range.start - area.start..end - area.start;
-                let shift = self.access_buffer(n, sm, side, access, part);
+                let shift = self.access_buffer(n, side, access, part);
                 return (end, shift.map(|shift| range.start + shift));
             }
             if area.start > range.start {
@@ -77,11 +99,11 @@ impl Esc {
     fn access_buffer(
         &mut self,
         n: u8,
-        sm: SyncManager,
         side: Side,
         access: Access,
         part: Range<usize>,
     ) -> Option<usize> {
+        let sm = self.sync_manager(n);
         let is_writer = sm.control.contains(Control::MASTER_WRITES) == (side == Side::Ecat);
         let is_mailbox = sm.control.contains(Control::MAILBOX);
         let (open, done, other_done) = match access {

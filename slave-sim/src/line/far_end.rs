@@ -125,6 +125,10 @@ impl Peer for FarEnd {
         !self.state().busy
     }
 
+    fn is_independent(&self) -> bool {
+        true
+    }
+
     fn exchange(&mut self, now: Nanos) {
         let state = &mut *self.state();
         state.now = now;

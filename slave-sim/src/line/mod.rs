@@ -133,6 +133,13 @@ pub trait Peer: Send {
         true
     }
 
+    /// Whether what it sends is settled until the next [`exchange`](Self::exchange), whatever it
+    /// hears. Each direction is then run on its own, which is several times faster: calls keep the
+    /// order of their times only within a direction.
+    fn is_independent(&self) -> bool {
+        false
+    }
+
     /// The line has been brought up to `now`. This is the moment to exchange bytes with the world
     /// outside the simulation.
     fn exchange(&mut self, now: Nanos) {

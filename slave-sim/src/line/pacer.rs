@@ -3,17 +3,15 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use serial_engine::{LineError, LineSettings, Nanos};
+use serial_engine::{LineError, LineSettings, Nanos, Run};
 
 /// The sending half of a peer's UART. Nothing leaves until it has been configured.
 #[derive(Debug, Default)]
 pub(crate) struct Pacer {
-    line: Option<LineSettings>,
+    /// Ends with the character on the line. `None` until it is configured.
+    run: Option<Run>,
     /// The first of them is on the line.
     queue: VecDeque<Result<u8, LineError>>,
-    /// Times count from the start of a run of back-to-back characters, so rounding cannot add up.
-    run_start: Nanos,
-    run_length: u64,
     /// When the first of the queue is on the line. Kept, since it is asked for many times.
     slot: Range<Nanos>,
 }
@@ -25,8 +23,8 @@ impl Pacer {
 
     /// If the settings change, the character on the line starts again.
     pub fn configure(&mut self, now: Nanos, line: LineSettings) {
-        if self.line.replace(line) != Some(line) {
-            self.start_run(now);
+        if self.run.is_none_or(|run| run.line() != line) {
+            self.start_run(now, line);
         }
     }
 
@@ -36,8 +34,8 @@ impl Pacer {
         now: Nanos,
         characters: impl IntoIterator<Item = Result<u8, LineError>>,
     ) {
-        if self.queue.is_empty() {
-            self.start_run(now);
+        if let Some(run) = self.run.filter(|_| self.queue.is_empty()) {
+            self.start_run(now, run.line());
         }
         self.queue.extend(characters);
     }
@@ -52,7 +50,7 @@ impl Pacer {
     }
 
     pub fn sending(&self) -> Option<Range<Nanos>> {
-        (self.line.is_some() && !self.queue.is_empty()).then(|| self.slot.clone())
+        (self.run.is_some() && !self.queue.is_empty()).then(|| self.slot.clone())
     }
 
     pub fn deadline(&self) -> Option<Nanos> {
@@ -65,14 +63,12 @@ impl Pacer {
         Some((end, self.queue.pop_front()?))
     }
 
-    fn start_run(&mut self, now: Nanos) {
-        (self.run_start, self.run_length) = (now, 0);
+    fn start_run(&mut self, now: Nanos, line: LineSettings) {
+        self.run = Some(Run::new(line, now));
         self.next_slot(now);
     }
 
     fn next_slot(&mut self, start: Nanos) {
-        self.run_length += 1;
-        let time = self.line.map_or(0, |line| line.character_times(self.run_length));
-        self.slot = start..self.run_start.saturating_add(time);
+        self.slot = start..self.run.as_mut().map_or(start, |run| run.extend(1));
     }
 }

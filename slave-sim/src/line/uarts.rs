@@ -6,6 +6,8 @@ use serial_engine::{Family, LineError, Mode, Nanos, Settings};
 use super::Wiring;
 use super::sampler::{Sampler, Waveform};
 
+const NEVER: Nanos = Nanos::MAX;
+
 /// The channels of one terminal, indexed from 0, and their lines.
 ///
 /// Firmware calls [`advance`](Self::advance) before it touches a channel. Peers learn of an init
@@ -86,6 +88,10 @@ impl Uarts {
             }
         }
         self.carry_cts();
+        if self.now < now && self.ports.iter().all(Port::runs_freely) {
+            self.ports.iter_mut().for_each(|port| port.run_freely(now));
+            self.now = now;
+        }
         // One character at a time, so that a peer's answer follows what it has heard.
         while self.now < now {
             let next =
@@ -130,11 +136,12 @@ impl Uarts {
     /// When [`advance`](Self::advance) next has work. It may be the time of the last call.
     pub fn deadline(&self) -> Option<Nanos> {
         let due = (0..self.ports.len()).any(|n| self.ports[n].was_reset() || self.cts_changed(n));
-        self.deadlines().chain(due.then_some(self.now)).min()
+        let first = self.deadlines().fold(if due { self.now } else { NEVER }, Nanos::min);
+        (first != NEVER).then_some(first)
     }
 
     fn deadlines(&self) -> impl Iterator<Item = Nanos> {
-        self.ports.iter().flat_map(Port::deadlines).flatten()
+        self.ports.iter().flat_map(|port| port.deadlines().map(|time| time.unwrap_or(NEVER)))
     }
 
     /// No character ends before `until`.
@@ -188,6 +195,44 @@ impl Port {
 
     fn output(&self) -> (Mode, Option<Waveform>) {
         (self.mode(), self.waveform)
+    }
+
+    /// Whether nothing that the channel receives can change what is sent, on either side.
+    fn runs_freely(&self) -> bool {
+        !self.channel.flow().is_on()
+            && match &self.wiring {
+                Wiring::Loopback => self.mode() != Mode::Rs485,
+                Wiring::Peer(peer) => !self.echo && peer.is_independent(),
+                _ => false,
+            }
+    }
+
+    /// Does in one go what steps up to `until` would, for a port that [runs freely](Self::runs_freely).
+    fn run_freely(&mut self, until: Nanos) {
+        let channel = &mut self.channel;
+        if let Wiring::Peer(peer) = &mut self.wiring {
+            while let Some((at, byte)) = channel.poll_transmit(until) {
+                peer.hear(at, byte);
+                self.talked_until = at;
+            }
+            loop {
+                if let Some(character) = peer.sending().filter(|next| next.start < until) {
+                    channel.line_busy(character.start, character.end);
+                }
+                let Some((at, character)) = peer.poll_transmit(until) else { break };
+                channel.receive(at, character);
+            }
+        } else {
+            let mut buffer = [0; 64];
+            while let Some((time, count)) = channel.poll_run(until, &mut buffer) {
+                self.talked_until = time.end;
+                channel.receive_run(time, &buffer[..count]);
+            }
+            if let Some(character) = channel.sending().filter(|next| next.start < until) {
+                channel.line_busy(character.start, character.end);
+            }
+        }
+        channel.handle_timeout(until);
     }
 
     fn step(&mut self, until: Nanos, other: Option<(Mode, Option<Waveform>)>, n: usize) {

@@ -1,7 +1,7 @@
 //! Judges a master's end of the serial handshake.
 
 use serial_engine::terminal::{Channel, Flow};
-use serial_engine::{Control, Nanos, Settings, Status};
+use serial_engine::{Control, Nanos, RS02, Settings, Status};
 
 use super::{Kind, Mistake};
 use crate::esc::Sight;
@@ -9,6 +9,8 @@ use crate::esc::Sight;
 /// For so long after a change of settings a master may go on receiving, as it must to lose nothing
 /// while it writes the other settings.
 const RECEIVE_GRACE: Nanos = 2_000_000_000;
+
+const LARGEST_CHUNK: usize = RS02.chunk_size();
 
 /// What a master asks of one channel.
 #[derive(Clone, Copy, Debug)]
@@ -27,7 +29,7 @@ pub(crate) struct Outputs<'a> {
 struct Chunk {
     toggle: bool,
     length: u8,
-    data: Vec<u8>,
+    data: [u8; LARGEST_CHUNK],
 }
 
 /// Stored settings that are not in force.
@@ -103,7 +105,8 @@ impl Referee {
             (watch.pending, watch.told) = (None, false);
         }
         if is_new {
-            watch.pending = Some(Chunk { toggle, length, data: data.to_vec() });
+            let chunk = watch.pending.insert(Chunk { toggle, length, data: [0; _] });
+            chunk.data[..data.len()].copy_from_slice(data);
             if usize::from(length) > most {
                 let text = format!(
                     "a chunk has a Send Length of {length}; expected at most {most}, and only \
@@ -155,8 +158,8 @@ impl Referee {
         self.watches.iter_mut().for_each(|watch| watch.pending = None);
     }
 
-    pub(crate) fn take(&mut self) -> Vec<Mistake> {
-        std::mem::take(&mut self.found)
+    pub(crate) fn found(&mut self) -> &mut Vec<Mistake> {
+        &mut self.found
     }
 }
 
@@ -167,6 +170,8 @@ impl Chunk {
             ("Transmit request was toggled again".into(), u8::from(self.toggle).to_string())
         } else if length != self.length {
             (format!("the Send Length was changed to {length}"), self.length.to_string())
+        } else if self.data.starts_with(data) {
+            return None;
         } else {
             let at = data.iter().zip(&self.data).position(|(new, old)| new != old)?;
             let what = format!("data byte {at} was changed to {:#04X}", data[at]);

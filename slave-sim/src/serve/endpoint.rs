@@ -260,6 +260,10 @@ impl Peer for EndpointPeer {
         self.pacer.sending()
     }
 
+    fn is_independent(&self) -> bool {
+        true
+    }
+
     fn exchange(&mut self, now: Nanos) {
         if self.gathering_until().is_none_or(|until| now >= until) {
             self.give_to_port(now);

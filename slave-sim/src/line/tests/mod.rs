@@ -1,6 +1,7 @@
 mod can;
 mod exrm0808;
 mod multidrop;
+mod runs;
 
 use serial_engine::{RS02, Settings, Status};
 
