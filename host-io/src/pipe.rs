@@ -51,20 +51,42 @@ impl SyncEnd {
 
     /// Moves waiting bytes into `buffer`, and returns how many.
     pub fn read(&mut self, buffer: &mut [u8]) -> usize {
-        let count = self.incoming.pop_partial_slice(buffer).0.len();
+        let count = self.read_quietly(buffer);
         if count > 0 {
-            self.shared.writer.wake();
+            self.wake_writer();
         }
         count
     }
 
+    /// Like [`read`](Self::read), but a task that waits for room sleeps on until
+    /// [`wake_writer`](Self::wake_writer).
+    pub fn read_quietly(&mut self, buffer: &mut [u8]) -> usize {
+        self.incoming.pop_partial_slice(buffer).0.len()
+    }
+
+    /// Wakes the task that waits to write.
+    pub fn wake_writer(&self) {
+        self.shared.writer.wake();
+    }
+
     /// Takes as many of `bytes` as fit, and returns how many.
     pub fn write(&mut self, bytes: &[u8]) -> usize {
-        let count = self.outgoing.push_partial_slice(bytes).0.len();
+        let count = self.write_quietly(bytes);
         if count > 0 {
-            self.shared.reader.wake();
+            self.wake_reader();
         }
         count
+    }
+
+    /// Like [`write`](Self::write), but a task that waits for bytes sleeps on until
+    /// [`wake_reader`](Self::wake_reader).
+    pub fn write_quietly(&mut self, bytes: &[u8]) -> usize {
+        self.outgoing.push_partial_slice(bytes).0.len()
+    }
+
+    /// Wakes the task that waits to read.
+    pub fn wake_reader(&self) {
+        self.shared.reader.wake();
     }
 
     /// Whether the other end was dropped. What it wrote before can still be read.

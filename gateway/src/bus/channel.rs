@@ -12,7 +12,7 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use super::error::Error;
 use super::live::ChannelState;
-use super::shared::ChannelShared;
+use super::shared::{ChannelShared, Gap};
 use super::stats::ChannelStats;
 use super::trace::TraceStep;
 
@@ -45,6 +45,12 @@ impl Channel {
     /// A handle for counters, flags and settings, which another task can keep.
     pub fn handle(&self) -> ChannelHandle {
         self.handle.clone()
+    }
+
+    /// How many of the last `count` bytes that were read came before the frame behind `gap`.
+    pub(crate) fn read_before(&self, gap: &Gap, count: usize) -> usize {
+        let after = gap.ended_at.get().map_or(0, |&at| self.read.saturating_sub(at));
+        (count as u64).saturating_sub(after) as usize
     }
 }
 

@@ -3,6 +3,7 @@
 // Which of these are used depends on the ports.
 
 use std::future::poll_fn;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::sync::mpsc::TrySendError;
 use std::task::Poll;
@@ -13,7 +14,7 @@ use tokio::sync::oneshot;
 
 use super::channel::ChannelHandle;
 use super::error::Error;
-use super::shared::{Change, Frame, Job, Order};
+use super::shared::{Change, Frame, Gap, Job, Order};
 use super::stats::ChannelStats;
 
 impl ChannelHandle {
@@ -61,7 +62,8 @@ impl ChannelHandle {
         self.0.state.load().is_online()
     }
 
-    /// Sends `bytes` as one frame, and ends when its last stop bit has left. It waits out an outage.
+    /// Sends `bytes` as one frame once the line has been silent for `gap`, and ends when its last
+    /// stop bit has left. It waits out an outage.
     ///
     /// **Dropping the future withdraws the frame.** From the next cycle on, what has not reached
     /// the line never will, even if it is in the terminal. A frame that is leaving is cut off.
@@ -69,12 +71,12 @@ impl ChannelHandle {
     /// In continuous mode the frame leaves in one burst. One that is larger than the send FIFO
     /// cannot, so the channel then leaves that mode for good: frames start with their first chunk,
     /// and have no gap as long as the cycle stays ahead of the line.
-    pub(crate) async fn send_frame(&self, bytes: &[u8]) -> Result<(), Error> {
+    pub(crate) async fn send_frame(&self, bytes: &[u8], gap: Arc<Gap>) -> Result<(), Error> {
         let settings = self.settings();
         if settings.continuous && bytes.len() > self.family().send_fifo() {
             self.set_settings(Settings { continuous: false, ..settings }).await?;
         }
-        let sent = self.order(|done| Job::Frame(Frame { bytes: bytes.into(), done })).await?;
+        let sent = self.order(|done| Job::Frame(Frame { bytes: bytes.into(), gap, done })).await?;
         sent.then_some(()).ok_or_else(|| Error::FrameLost { port: self.0.name.clone() })
     }
 

@@ -56,6 +56,8 @@ pub(super) struct Cycle<'a> {
     transport: &'a Transport,
     /// By logical address.
     parts: Vec<Part>,
+    /// The sum of their lengths.
+    bytes: usize,
     /// The cycle when no channel needs a shorter one, and the cycle now.
     longest: Duration,
     period: Duration,
@@ -82,6 +84,7 @@ impl<'a> Cycle<'a> {
         Self {
             transport,
             parts: Vec::new(),
+            bytes: 0,
             longest,
             period: longest,
             automatic,
@@ -101,6 +104,7 @@ impl<'a> Cycle<'a> {
         let mapping = terminal.mapping.get();
         for (is_output, area) in [(false, mapping.inputs), (true, mapping.outputs)] {
             let at = self.parts.partition_point(|part| part.area.start < area.start);
+            self.bytes += usize::from(area.length);
             self.parts.insert(at, Part { terminal: Rc::clone(terminal), is_output, area });
         }
     }
@@ -109,7 +113,7 @@ impl<'a> Cycle<'a> {
     pub fn wire_time(&self) -> Duration {
         // Preamble, headers, tag, checksum and the gap between frames.
         const OVERHEAD: usize = 72;
-        let bytes: usize = self.parts.iter().map(Part::length).sum();
+        let bytes = self.bytes;
         Duration::from_nanos(80 * (bytes + bytes.div_ceil(MAX_PAYLOAD) * OVERHEAD) as u64)
     }
 
@@ -124,7 +128,7 @@ impl<'a> Cycle<'a> {
         if self.transport.shared.take_nudge()
             && let Some(began) = self.began
         {
-            let soonest = began + Pace::Hurried.pause(self.period, || self.wire_time());
+            let soonest = began + Pace::Hurried.pause(self.period, self.wire_time());
             self.due = self.due.min(soonest.max(now));
         }
         if now >= self.due {
@@ -146,7 +150,7 @@ impl<'a> Cycle<'a> {
 
     /// The time to the next cycle.
     fn pause(&self) -> Duration {
-        self.pace.pause(self.period, || self.wire_time())
+        self.pace.pause(self.period, self.wire_time())
     }
 
     fn send(&mut self, now: Instant) {

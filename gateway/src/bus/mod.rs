@@ -50,6 +50,7 @@ pub use error::{Error, Fault};
 pub use live::{ChannelState, DeviceState, Histogram, Monitor};
 pub use request::{Address, ChannelRequest, Options};
 pub use scan::{Device, MAX_DEVICES};
+pub(crate) use shared::Gap;
 pub use stats::{BusStats, ChannelStats};
 pub use task::Transition;
 pub(crate) use timing::choose_cycle_on;
@@ -187,6 +188,8 @@ fn run_and_report(
         builder.spawn_scoped(scope, report).map_err(Error::Thread)?;
         // Only now, so that the thread that logs does not inherit it.
         scheduling.apply()?;
+        // The kernel's default lets each sleep run 50 µs over. A refusal costs only that.
+        let _ = rustix::thread::set_current_timer_slack(std::num::NonZeroU64::new(1000));
         let events = report::Events(events);
         task::run(transport, job, &events, move |started| drop(hand_over.send(started)))
     })

@@ -1,11 +1,13 @@
 //! The cycle's end of a channel: moves bytes between the pipe and the handshake.
 //!
-//! `orders` carries out what handles ask for, and `outage` deals with a terminal that was away.
+//! `orders` carries out what handles ask for, `outage` deals with a terminal that was away, and
+//! `wakes` says when the pipe's other end is woken.
 
 mod orders;
 mod outage;
 #[cfg(test)]
 mod tests;
+mod wakes;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -28,6 +30,7 @@ use super::timing::Pace;
 use super::trace::Tracer;
 use orders::{Purge, Stage};
 use outage::Snapshot;
+use wakes::Wakes;
 
 /// Small, so that a writer soon feels the speed of the line.
 const SEND_QUEUE: usize = 4 * 1024;
@@ -46,6 +49,7 @@ pub(super) struct Pump {
     pub setup: Setup,
     handshake: master::Channel,
     pipe: SyncEnd,
+    wakes: Wakes,
     tracer: Option<Tracer>,
     orders: Receiver<Order>,
     stage: Stage,
@@ -61,6 +65,8 @@ pub(super) struct Pump {
     /// The time of the last inputs, and of the last that found bytes on their way out.
     now: Nanos,
     sending_at: Nanos,
+    /// When the last frame was seen to have left.
+    frame_left_at: Nanos,
     /// Bytes have been offered to a drained terminal since the last inputs, and the hurry's end.
     began_sending: bool,
     hurry_until: Nanos,
@@ -113,6 +119,7 @@ impl Pump {
             setup,
             shared,
             pipe,
+            wakes: Wakes::default(),
             tracer,
             orders,
             stage: Stage::Running,
@@ -124,6 +131,7 @@ impl Pump {
             unread: 0,
             now: 0,
             sending_at: 0,
+            frame_left_at: 0,
             began_sending: false,
             hurry_until: 0,
             answered: false,
@@ -177,7 +185,7 @@ impl Pump {
                 _ => {}
             }
             self.advance_order();
-            self.began_sending = was_drained && !self.handshake.is_drained();
+            self.began_sending |= was_drained && !self.handshake.is_drained();
         }
 
         let outputs = &mut outputs[self.shared.driver.family().channel_range(self.shared.n)];
@@ -189,6 +197,7 @@ impl Pump {
 
     /// The work of each cycle that needs no terminal.
     fn attend(&mut self) {
+        self.wakes.cycle(&self.pipe);
         self.discard_stale();
         let purge_to = self.shared.stream.purge_to.load(Ordering::Acquire);
         if purge_to > self.taken - self.held as u64 {
@@ -230,9 +239,13 @@ impl Pump {
             return;
         }
 
-        let mut chunk = [0; u8::MAX as usize];
         let wanted = end.saturating_sub(self.taken).min(self.handshake.send_room() as u64);
-        let count = self.pipe.read(&mut chunk[..wanted as usize]);
+        if wanted == 0 {
+            return;
+        }
+        let mut chunk = [0; u8::MAX as usize];
+        let count = self.pipe.read_quietly(&mut chunk[..wanted as usize]);
+        self.wakes.took(&self.pipe);
         self.taken += self.handshake.send(&chunk[..count]) as u64;
         if self.handshake.settings().continuous {
             self.held += count;
@@ -285,7 +298,8 @@ impl Pump {
         // Before the bytes, so that whoever reads them does not see the silence that they ended.
         self.publish(&events, levels);
         let kept = self.purge_from(events.received);
-        self.delivered += self.pipe.write(kept) as u64;
+        self.delivered += self.pipe.write_quietly(kept) as u64;
+        self.wakes.received(&self.pipe, now, kept.len(), &self.handshake);
         self.publish_progress();
         self.finish_order(events.burst_sent);
     }

@@ -140,8 +140,23 @@ pub(super) struct Change {
 #[derive(Debug)]
 pub(super) struct Frame {
     pub bytes: Box<[u8]>,
+    pub gap: Arc<Gap>,
     /// Told whether they have left. The frame is withdrawn once nobody listens.
     pub done: oneshot::Sender<bool>,
+}
+
+/// The silence in front of one frame.
+#[derive(Debug, Default)]
+pub(crate) struct Gap {
+    pub(super) span: Duration,
+    /// The place in the stream from the line at which the frame was let go.
+    pub(super) ended_at: OnceLock<u64>,
+}
+
+impl Gap {
+    pub fn new(span: Duration) -> Arc<Self> {
+        Arc::new(Self { span, ended_at: OnceLock::new() })
+    }
 }
 
 impl ChannelShared {

@@ -29,13 +29,12 @@ pub(super) enum Pace {
 
 impl Pace {
     /// The time between cycles, when the ports need `period` and the frames take `wire_time`.
-    pub fn pause(self, period: Duration, wire_time: impl FnOnce() -> Duration) -> Duration {
+    pub fn pause(self, period: Duration, wire_time: Duration) -> Duration {
         match self {
             Self::Resting => RESTING_CYCLE.max(period),
             Self::Steady => period,
-            Self::Behind => wire_time().clamp(period / 2, period),
+            Self::Behind => wire_time.clamp(period / 2, period),
             Self::Hurried => {
-                let wire_time = wire_time();
                 let behind = wire_time.clamp(period / 2, period);
                 HURRIED_CYCLE.max(2 * wire_time).min(behind).max(MIN_CYCLE)
             }
@@ -143,7 +142,7 @@ mod tests {
     fn a_faster_pace_never_outruns_the_wire() {
         let pauses = |wire_us| {
             [Pace::Resting, Pace::Steady, Pace::Behind, Pace::Hurried].map(|pace| {
-                pace.pause(Duration::from_millis(1), || Duration::from_micros(wire_us)).as_micros()
+                pace.pause(Duration::from_millis(1), Duration::from_micros(wire_us)).as_micros()
             })
         };
         assert_eq!(pauses(20), [4000, 1000, 500, 125]);

@@ -80,3 +80,25 @@ impl ReceiveGauge {
         self.empty_images >= if family.has_levels() { 1 } else { TURNAROUND }
     }
 }
+
+/// When the last character arrived. It errs towards later.
+#[derive(Clone, Debug, Default)]
+pub(super) struct ArrivalGauge {
+    pub elapsed: Nanos,
+    seen_at: Option<Nanos>,
+    /// The received bytes that the last image left in the terminal.
+    left: usize,
+}
+
+impl ArrivalGauge {
+    /// The terminal shows `held` received bytes, of which `taken` are accepted now. Any change
+    /// counts, so a level that lags, or includes the chunk on offer, only makes the time later.
+    /// `unseen` is a sign of characters that the count misses.
+    pub fn watch(&mut self, now: Nanos, held: usize, taken: usize, unseen: bool) {
+        if unseen || held != self.left {
+            self.seen_at = None;
+        }
+        self.left = held - taken;
+        self.elapsed = now.saturating_sub(*self.seen_at.get_or_insert(now));
+    }
+}

@@ -7,7 +7,7 @@ use heapless::Vec;
 
 use crate::image::{self, MAX_CHUNK, View};
 use crate::{Control, Family, Levels, Nanos, Settings, Status};
-use gauge::{ReceiveGauge, SendGauge};
+use gauge::{ArrivalGauge, ReceiveGauge, SendGauge};
 pub use outage::Continuity;
 use outage::Mark;
 
@@ -79,6 +79,7 @@ pub struct Channel {
     mark: Mark,
     sending: SendGauge,
     receiving: ReceiveGauge,
+    arrivals: ArrivalGauge,
 }
 
 impl Channel {
@@ -97,6 +98,7 @@ impl Channel {
             mark: Mark::None,
             sending: SendGauge::default(),
             receiving: ReceiveGauge::default(),
+            arrivals: ArrivalGauge::default(),
         }
     }
 
@@ -184,6 +186,9 @@ impl Channel {
             events.received = inputs.data;
             events.excess_length = inputs.excess_length;
         }
+        let held = usize::from(levels.receive) + if offered { inputs.data.len() } else { 0 };
+        let unseen = !events.errors.is_empty() || status.contains(Status::BUFFER_FULL);
+        self.arrivals.watch(now, held, events.received.len(), unseen);
         let mut taken = 0;
         if !image::transmit_pending(self.control, status) {
             taken = core::mem::take(&mut self.chunk).len();
@@ -275,6 +280,13 @@ impl Channel {
     /// received bytes wait in the terminal.
     pub fn silence(&self) -> Nanos {
         self.receiving.silence
+    }
+
+    /// The time from the inputs that first showed the last received byte, or from the init, to the
+    /// last inputs. Unlike [`silence`](Self::silence), it runs while bytes wait in the terminal,
+    /// and it does not allow for those that a family without levels gathers unseen.
+    pub fn since_arrival(&self) -> Nanos {
+        self.arrivals.elapsed
     }
 
     /// The bytes that [`send`](Self::send) took and the terminal has not yet acknowledged.

@@ -1,18 +1,21 @@
 //! What handles ask of a pump. Orders run one at a time, each at its place in the stream.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use serial_engine::{Nanos, Status};
 use tokio::sync::oneshot;
 
 use super::Pump;
 use crate::bus::error::Error;
-use crate::bus::shared::{Change, Frame, Job, Order};
+use crate::bus::shared::{Change, Frame, Gap, Job, Order};
 
 /// How long a change of settings waits for the line to fall silent.
 const SETTLE_LIMIT: Nanos = 500_000_000;
 /// The silence, in characters, after which a device is taken to have finished.
 const QUIET_CHARACTERS: u64 = 4;
+/// A UART has a character by the middle of its first stop bit, which may be one of two.
+const EARLY_BITS: u64 = 2;
 
 /// How far the present order has come.
 pub(super) enum Stage {
@@ -122,13 +125,40 @@ impl Pump {
     }
 
     fn feed_frame(&mut self, frame: Frame, offered: usize) -> Stage {
-        let offered = offered + self.handshake.send(&frame.bytes[offered..]);
+        // A burst is loaded during the gap. A frame that streams would leave with its first chunk.
         let streams = !self.handshake.settings().continuous;
-        if offered == frame.bytes.len() && (streams || self.handshake.start_burst()) {
-            Stage::Leaving(frame)
-        } else {
-            Stage::Framing(frame, offered)
+        if streams && offered == 0 {
+            if !self.has_kept(frame.gap.span) || self.handshake.send_room() == 0 {
+                return Stage::Framing(frame, 0);
+            }
+            self.end_gap(&frame.gap);
         }
+        let offered = offered + self.handshake.send(&frame.bytes[offered..]);
+        if offered < frame.bytes.len() {
+            return Stage::Framing(frame, offered);
+        }
+        if !streams {
+            if !(self.has_kept(frame.gap.span) && self.handshake.start_burst()) {
+                return Stage::Framing(frame, offered);
+            }
+            self.end_gap(&frame.gap);
+        }
+        Stage::Leaving(frame)
+    }
+
+    /// Whether the inputs have shown `gap` since the last character in either direction. Each
+    /// counts from when it was seen here, so no delay in the terminal or the host shortens a gap.
+    fn has_kept(&self, gap: Duration) -> bool {
+        let early = self.handshake.settings().line.bit_times(EARLY_BITS);
+        let received = self.handshake.since_arrival().saturating_sub(early);
+        let silence = received.min(self.now.saturating_sub(self.frame_left_at));
+        gap.is_zero() || (self.handshake.is_read_out() && Duration::from_nanos(silence) >= gap)
+    }
+
+    fn end_gap(&mut self, gap: &Gap) {
+        let _ = gap.ended_at.set(self.delivered);
+        self.wakes.expect_answer();
+        self.began_sending = true;
     }
 
     /// Answers the present order if the inputs have completed it.
@@ -140,6 +170,7 @@ impl Pump {
             }
             Stage::Clearing(done) if self.handshake.is_ready() => drop(done.send(true)),
             Stage::Leaving(frame) if burst_sent || self.handshake.is_drained() => {
+                self.frame_left_at = self.now;
                 let _ = frame.done.send(true);
             }
             stage => self.stage = stage,

@@ -1,13 +1,16 @@
 //! A pump against a terminal's channel, in virtual time.
 
-use std::pin::pin;
+use std::pin::{Pin, pin};
+use std::sync::atomic::AtomicBool;
+use std::task::{Context, Poll, Wake};
 
 use futures_util::FutureExt;
 use serial_engine::{LineError, Settings, terminal};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf};
 
 use super::*;
 use crate::Address;
+use crate::bus::Gap;
 use crate::bus::driver::DRIVERS;
 
 const RS02: usize = 0;
@@ -19,6 +22,7 @@ struct Rig {
     terminal: terminal::Channel,
     stored: Settings,
     now: Nanos,
+    cycle: Nanos,
     line: Vec<(Nanos, u8)>,
 }
 
@@ -32,14 +36,15 @@ impl Rig {
         let mut terminal = terminal::Channel::new(driver.family(), &stored);
         terminal.set_when_full(terminal::WhenFull::Drop);
         let handle = channel.handle();
-        let mut rig = Self { pump, channel, terminal, stored, now: 0, line: Vec::new() };
+        let mut rig =
+            Self { pump, channel, terminal, stored, now: 0, cycle: 1_000_000, line: Vec::new() };
         rig.run(50, true);
         (rig, handle)
     }
 
     fn run(&mut self, cycles: usize, plugged: bool) {
         for _ in 0..cycles {
-            self.now += 1_000_000;
+            self.now += self.cycle;
             self.line.extend(std::iter::from_fn(|| self.terminal.poll_transmit(self.now)));
             self.terminal.handle_timeout(self.now);
             let (mut inputs, mut outputs) = ([0; 76], [0; 68]);
@@ -94,7 +99,7 @@ fn a_frame_of_256_bytes_has_left_without_a_gap_when_it_is_reported_sent() {
     for driver in [RS02, EL6001] {
         let (mut rig, handle) = Rig::new(driver, true);
         let frame: Vec<u8> = (0..=255).collect();
-        rig.finish(handle.send_frame(&frame)).unwrap();
+        rig.finish(handle.send_frame(&frame, Arc::default())).unwrap();
         assert_eq!(rig.sent(), frame);
         let span = rig.line[255].0 - rig.line[0].0;
         assert!(span.abs_diff(rig.stored.line.character_times(255)) < 1000);
@@ -105,13 +110,13 @@ fn a_frame_of_256_bytes_has_left_without_a_gap_when_it_is_reported_sent() {
 fn a_withdrawn_frame_never_leaves_after_an_outage() {
     for (driver, cycles) in [RS02, EL6001].into_iter().flat_map(|d| (0..16).map(move |c| (d, c))) {
         let (mut rig, handle) = Rig::new(driver, true);
-        let mut frame = Box::pin(handle.send_frame(&[7; 100]));
+        let mut frame = Box::pin(handle.send_frame(&[7; 100], Arc::default()));
         assert!(frame.as_mut().now_or_never().is_none());
         rig.run(cycles, true);
         rig.run(200, false);
         drop(frame);
         rig.line.clear();
-        rig.finish(handle.send_frame(b"next")).unwrap();
+        rig.finish(handle.send_frame(b"next", Arc::default())).unwrap();
         assert_eq!(rig.sent(), b"next", "pulled after {cycles} cycles");
     }
 }
@@ -190,4 +195,124 @@ fn a_backlog_in_the_terminal_asks_for_a_faster_cycle_until_it_is_made_up() {
     assert_eq!(rig.pump.pace(), Pace::Behind);
     rig.run(40, true);
     assert_eq!(rig.pump.pace(), Pace::Steady);
+}
+
+const GAP: Nanos = 3_000_000;
+
+/// The silence on the line between `end` and the first byte that was sent.
+fn silence_since(rig: &Rig, end: Nanos) -> Nanos {
+    (rig.line[0].0 - rig.stored.line.character_time()).saturating_sub(end)
+}
+
+#[test]
+fn a_frame_keeps_its_gap_behind_the_last_byte_that_came_and_wastes_little() {
+    for (driver, continuous) in [(RS02, true), (RS02, false), (EL6001, true), (EL6001, false)] {
+        for (cycle, noise_after) in [125_000, 1_000_000]
+            .into_iter()
+            .flat_map(|cycle| (0..GAP / cycle).map(move |cycles| (cycle, cycles as usize)))
+        {
+            let (mut rig, handle) = Rig::new(driver, continuous);
+            // Without levels, bytes that gather cannot be seen.
+            let optimise = driver == RS02;
+            rig.finish(handle.set_settings(Settings { optimise, ..rig.stored })).unwrap();
+            rig.cycle = cycle;
+            rig.arrive(b"reply");
+            rig.run(1, true);
+            let gap = Gap::new(Duration::from_nanos(GAP));
+            let mut frame = Box::pin(handle.send_frame(b"request", Arc::clone(&gap)));
+            assert!(frame.as_mut().now_or_never().is_none());
+            rig.run(noise_after, true);
+            rig.arrive(b"?");
+            let end = rig.now;
+            rig.finish(frame).unwrap();
+
+            let silence = silence_since(&rig, end);
+            let most = GAP + if driver == RS02 { 3 } else { 6 } * cycle;
+            assert!((GAP..=most).contains(&silence), "{silence} ns, {noise_after} × {cycle}");
+            rig.arrive(b"answer");
+            rig.run(20, true);
+            assert_eq!((rig.sent(), rig.read()), (b"request".into(), b"reply?answer".into()));
+            assert_eq!([12, 8, 6].map(|count| rig.channel.read_before(&gap, count)), [6, 2, 0]);
+        }
+    }
+}
+
+#[test]
+fn a_frame_keeps_its_gap_behind_the_frame_before() {
+    let (mut rig, handle) = Rig::new(RS02, true);
+    rig.cycle = 125_000;
+    rig.finish(handle.send_frame(b"first", Arc::default())).unwrap();
+    let end = std::mem::take(&mut rig.line)[4].0;
+    rig.finish(handle.send_frame(b"second", Gap::new(Duration::from_nanos(GAP)))).unwrap();
+    assert!(silence_since(&rig, end) >= GAP);
+}
+
+/// A task that runs only when it has been woken.
+#[derive(Default)]
+struct Task(AtomicBool);
+
+impl Wake for Task {
+    fn wake(self: Arc<Self>) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+}
+
+impl Task {
+    fn new() -> Arc<Self> {
+        Arc::new(Self(true.into()))
+    }
+
+    /// If woken, repeats `step` until it must wait, and gives the sum.
+    fn run(self: &Arc<Self>, mut step: impl FnMut(&mut Context) -> Poll<usize>) -> Option<usize> {
+        let waker = Arc::clone(self).into();
+        let counts = std::iter::from_fn(|| match step(&mut Context::from_waker(&waker)) {
+            Poll::Ready(count) => Some(count),
+            Poll::Pending => None,
+        });
+        self.0.swap(false, Ordering::Relaxed).then(|| counts.sum())
+    }
+
+    fn read(self: &Arc<Self>, channel: &mut Channel) -> Option<usize> {
+        self.run(|cx| {
+            let mut buffer = [0; 1024];
+            let mut buffer = ReadBuf::new(&mut buffer);
+            Pin::new(&mut *channel).poll_read(cx, &mut buffer).map(|_| buffer.filled().len())
+        })
+    }
+}
+
+#[test]
+fn a_message_is_handed_over_at_once_and_a_stream_in_few_pieces_to_its_last_byte() {
+    for (plugged, length) in [true, false].into_iter().flat_map(|p| (400..416).map(move |l| (p, l)))
+    {
+        let ((mut rig, _handle), task) = (Rig::new(RS02, false), Task::new());
+        rig.cycle = 500_000;
+        let (mut read, mut pieces) = (0, 0);
+        for cycle in 0..length {
+            rig.arrive(&[1; 11]);
+            rig.run(1, true);
+            let count = task.read(&mut rig.channel);
+            read += count.unwrap_or(0) as u64;
+            assert!(cycle > 100 || read == rig.pump.delivered);
+            pieces += usize::from(cycle >= 240 && count.is_some());
+        }
+        assert!((10..=11).contains(&pieces), "{pieces}");
+        rig.run(6, plugged);
+        assert_eq!(read + task.read(&mut rig.channel).unwrap_or(0) as u64, rig.pump.delivered);
+    }
+}
+
+#[test]
+fn a_writer_that_is_far_ahead_is_woken_seldom_and_keeps_the_queue_full() {
+    let ((mut rig, _handle), task) = (Rig::new(RS02, false), Task::new());
+    let mut wakes = 0;
+    for _ in 0..48 {
+        let write = |cx: &mut Context| {
+            Pin::new(&mut rig.channel).poll_write(cx, &[1; 512]).map(Result::unwrap)
+        };
+        wakes += usize::from(task.run(write).is_some());
+        rig.run(1, true);
+        assert!(rig.pump.pipe.available() >= SEND_QUEUE - 256);
+    }
+    assert_eq!(wakes, 7);
 }

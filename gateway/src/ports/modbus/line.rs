@@ -1,6 +1,7 @@
 //! Carries out the master's actions on a channel, and tells it what the channel does.
 
 use std::io;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::{BoxFuture, OptionFuture};
@@ -8,6 +9,7 @@ use tokio::io::AsyncReadExt;
 use tokio::time::Instant;
 
 use super::master::{Master, Sent};
+use crate::bus::Gap;
 use crate::{Channel, ChannelHandle};
 
 /// A channel clears its flags only after a longer silence than a frame gap.
@@ -23,11 +25,13 @@ pub(super) struct Line {
     channel: Channel,
     handle: ChannelHandle,
     work: Option<BoxFuture<'static, Outcome>>,
+    /// The gap in front of the last frame.
+    gap: Arc<Gap>,
 }
 
 impl Line {
     pub fn new(channel: Channel) -> Self {
-        Self { handle: channel.handle(), channel, work: None }
+        Self { handle: channel.handle(), channel, work: None, gap: Arc::default() }
     }
 
     pub fn report(&self, now: Duration, master: &mut Master) {
@@ -39,10 +43,11 @@ impl Line {
         }
     }
 
-    pub fn send(&mut self, frame: Vec<u8>) {
-        let handle = self.handle.clone();
+    pub fn send(&mut self, frame: Vec<u8>, gap: Duration) {
+        self.gap = Gap::new(gap);
+        let (handle, gap) = (self.handle.clone(), Arc::clone(&self.gap));
         self.work = Some(Box::pin(async move {
-            let left = handle.send_frame(&frame).await.is_ok();
+            let left = handle.send_frame(&frame, gap).await.is_ok();
             Outcome::Sent(if left { Sent::Left } else { Sent::Unknown })
         }));
     }
@@ -78,7 +83,14 @@ impl Line {
             }
             count = self.channel.read(&mut buffer) => match count? {
                 0 => return Ok(false),
-                count => master.handle_bytes(start.elapsed(), &buffer[..count]),
+                count => {
+                    let before = self.channel.read_before(&self.gap, count);
+                    let (stray, bytes) = buffer[..count].split_at(before);
+                    if !stray.is_empty() {
+                        master.handle_stray(start.elapsed());
+                    }
+                    master.handle_bytes(start.elapsed(), bytes);
+                }
             },
         }
         Ok(true)

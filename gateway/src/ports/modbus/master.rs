@@ -19,12 +19,15 @@ use crate::config::Modbus;
 const PROMPT_CLOSE: Duration = Duration::from_millis(100);
 /// How much longer than its own length a frame may take to leave.
 const SEND_PATIENCE: Duration = Duration::from_secs(2);
+/// How long before the end of the gap behind a reply the next request goes to the channel.
+const LEAD: Duration = Duration::from_millis(3);
 /// Noise on an idle line causes no more inits than one in this time.
 const CLEAR_INTERVAL: Duration = Duration::from_secs(1);
 
 #[derive(Debug, PartialEq, Eq)]
 pub(super) enum Action {
-    /// Send these bytes without a gap, and report with [`Master::handle_sent`].
+    /// Send these bytes in one piece once the line has been silent for [`Master::gap`], and report
+    /// with [`Master::handle_sent`].
     Send(Vec<u8>),
     /// Stop that frame. It is still reported.
     Withdraw,
@@ -75,6 +78,8 @@ pub(super) struct Master {
     clear_from: Duration,
     /// When the line will have been silent for a frame gap.
     silent_at: Duration,
+    /// The last thing on the line was a valid reply, so no more is likely to come.
+    replied: bool,
     /// The end of a guard time or a broadcast's pause.
     held_until: Duration,
     /// Whether an outage has hidden a reply, which may wait in the terminal.
@@ -102,6 +107,7 @@ impl Master {
             errors_latched: false,
             clear_from: Duration::ZERO,
             silent_at: Duration::ZERO,
+            replied: false,
             held_until: Duration::ZERO,
             interrupted: false,
             after_broadcast: false,
@@ -112,6 +118,10 @@ impl Master {
 
     pub fn stats(&self) -> ModbusStats {
         ModbusStats { queued: self.queue.len() as u64, ..self.stats.clone() }
+    }
+
+    pub fn gap(&self) -> Duration {
+        self.gap
     }
 
     pub fn handle_request(&mut self, now: Duration, client: ClientId, request: Adu) {
@@ -173,7 +183,7 @@ impl Master {
             if std::mem::take(&mut self.interrupted) {
                 self.hold(now + self.config.guard_time);
             }
-            self.silent_at = now + self.gap;
+            self.restart_gap(now);
             return;
         }
         self.interrupted = now < self.held_until || !matches!(self.state, State::Idle);
@@ -204,7 +214,7 @@ impl Master {
     pub fn handle_cleared(&mut self, now: Duration) {
         (self.state, self.errors_latched) = (State::Idle, false);
         self.clear_from = now + CLEAR_INTERVAL;
-        self.silent_at = now + self.gap;
+        self.restart_gap(now);
     }
 
     /// Takes bytes from the line. With none, it notes that some are on their way.
@@ -213,19 +223,23 @@ impl Master {
             State::Sending { search, .. } | State::Awaiting { search, .. } => {
                 bytes.iter().for_each(|&byte| search.push(byte));
             }
-            State::Idle | State::Clearing => {
-                let is_echo = self.after_broadcast && now < self.held_until;
-                self.stats.late_replies += u64::from(now >= self.silent_at && !is_echo);
-            }
+            State::Idle | State::Clearing => self.handle_stray(now),
         }
-        self.silent_at = now + self.gap;
+        self.restart_gap(now);
+    }
+
+    /// Notes bytes that answer nothing, such as those that came before a request left.
+    pub fn handle_stray(&mut self, now: Duration) {
+        let is_echo = self.after_broadcast && now < self.held_until;
+        self.stats.late_replies += u64::from(now >= self.silent_at && !is_echo);
+        self.restart_gap(now);
     }
 
     pub fn handle_sent(&mut self, now: Duration, sent: Sent) {
         let State::Sending { search, .. } = std::mem::replace(&mut self.state, State::Idle) else {
             return;
         };
-        self.silent_at = now + self.gap;
+        self.restart_gap(now);
         match sent {
             Sent::Unknown => {
                 self.abandon_reply(now);
@@ -273,7 +287,8 @@ impl Master {
     }
 
     fn start_at(&self) -> Option<Duration> {
-        let free_at = self.silent_at.max(self.held_until);
+        let lead = if self.replied && !self.errors_latched { LEAD } else { Duration::ZERO };
+        let free_at = self.silent_at.saturating_sub(lead).max(self.held_until);
         match self.state {
             State::Idle if self.online && self.queue.clients() > 0 => Some(free_at),
             State::Idle if self.online && self.errors_latched => Some(free_at.max(self.clear_from)),
@@ -292,7 +307,8 @@ impl Master {
             let search =
                 Search::new(self.framing, self.transaction, &job.request.frame, self.echoes);
             self.actions.push_back(Action::Send(search.sent.clone()));
-            let give_up_at = now + self.character * search.sent.len() as u32 + SEND_PATIENCE;
+            let length = self.character * search.sent.len() as u32;
+            let give_up_at = now + self.gap + length + SEND_PATIENCE;
             self.state = State::Sending { search, give_up_at: Some(give_up_at) };
             self.after_broadcast = self.framing.is_broadcast(job.request.frame.unit);
             self.clear_from = now;
@@ -331,6 +347,7 @@ impl Master {
         self.state = State::Idle;
         if let Some(reply) = reply {
             self.stats.replies += 1;
+            self.replied = true;
             if let Some(job) = self.current.take() {
                 self.answer(job, reply);
             }
@@ -355,6 +372,10 @@ impl Master {
             *give_up_at = None;
             self.actions.push_back(Action::Withdraw);
         }
+    }
+
+    fn restart_gap(&mut self, now: Duration) {
+        (self.silent_at, self.replied) = (now + self.gap, false);
     }
 
     fn hold(&mut self, until: Duration) {

@@ -61,7 +61,7 @@ pub(super) async fn serve(
         line.report(now, &mut master);
         while let Some(action) = master.poll(now) {
             match action {
-                Action::Send(frame) => line.send(frame),
+                Action::Send(frame) => line.send(frame, master.gap()),
                 Action::Withdraw => line.withdraw(),
                 Action::ClearErrors => line.clear_errors(),
                 Action::Done(client, reply) => clients.reply(client, reply),

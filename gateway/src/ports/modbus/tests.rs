@@ -77,12 +77,25 @@ impl Rig {
 }
 
 #[test]
-fn a_transaction_costs_only_the_reply_and_one_frame_gap() {
+fn behind_a_reply_the_next_request_goes_to_the_channel_before_the_gap_ends() {
+    for (frame_gap, start) in [(None, 1), (Some(Duration::from_millis(50)), 48)] {
+        let mut rig = Rig::new(Modbus { frame_gap, ..Modbus::default() });
+        rig.ask(1, READ);
+        rig.ask(1, READ);
+        rig.completes(1, READ, VALUE);
+        assert_eq!(rig.now, Duration::from_millis(1));
+        rig.sends(READ);
+        assert_eq!(rig.now, Duration::from_millis(start));
+    }
+}
+
+#[test]
+fn behind_anything_else_it_waits_out_the_gap_in_the_queue() {
     let mut rig = Rig::new(Modbus::default());
     rig.ask(1, READ);
-    rig.ask(1, READ);
     rig.completes(1, READ, VALUE);
-    assert_eq!(rig.now, Duration::from_millis(1));
+    rig.hear(0, &[0xFF]);
+    rig.ask(1, READ);
     rig.sends(READ);
     assert_eq!(rig.now, Duration::from_micros(2750));
 }
