@@ -156,8 +156,9 @@ impl<'a> Cycle<'a> {
     fn send(&mut self, now: Instant) {
         let before = self.sent;
         let rested = self.pace == Pace::Resting;
+        let keeps_up = self.sent == self.answered;
         // Only a bus on which all is well may rest.
-        let may_rest = self.sent == self.answered && !self.parts.is_empty();
+        let may_rest = keeps_up && !self.parts.is_empty();
         self.pace = if may_rest { Pace::Resting } else { Pace::Steady };
         self.period = self.longest;
         let mut next = 0;
@@ -176,6 +177,10 @@ impl<'a> Cycle<'a> {
             if !terminal.exchange.running.get() {
                 terminal.pumps.borrow_mut().iter_mut().for_each(Pump::idle);
             }
+        }
+        // A handshake moves only when its answer is back, so more frames would only add to a queue.
+        if self.pace == Pace::Behind && !keeps_up {
+            self.pace = Pace::Steady;
         }
         (self.frames, self.last_traffic) = (self.sent - before, now);
         if let Some(began) = self.began.replace(now).filter(|_| !rested) {

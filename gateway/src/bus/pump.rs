@@ -60,6 +60,8 @@ pub(super) struct Pump {
     held: usize,
     /// How many bytes have been put in the pipe.
     delivered: u64,
+    /// The least room that the pipe has. Asking it in every cycle would cost a cache miss.
+    room: usize,
     /// Received bytes known to be in the terminal.
     unread: usize,
     /// The time of the last inputs, and of the last that found bytes on their way out.
@@ -128,6 +130,7 @@ impl Pump {
             taken: 0,
             held: 0,
             delivered: 0,
+            room: 0,
             unread: 0,
             now: 0,
             sending_at: 0,
@@ -168,19 +171,19 @@ impl Pump {
             && self.shared.silence.get() >= REST_AFTER
             && matches!(self.stage, Stage::Running)
             && self.purge.is_none()
-            && self.pipe.available() == 0
+            && self.shared.stream.written.load(Ordering::Acquire) <= self.taken
             && !self.handshake.status().intersects(Status::ERRORS)
     }
 
     /// Takes up new work, and writes this channel's part of the terminal's `outputs`.
     pub fn write_outputs(&mut self, outputs: &mut [u8]) {
         // Counted before the look for an order, so that no byte written after one gets past it.
-        let end = self.taken + self.pipe.available() as u64;
+        let end = self.shared.stream.written.load(Ordering::Acquire).max(self.taken);
         self.attend();
         if std::mem::take(&mut self.answered) && self.online {
             let was_drained = self.handshake.is_drained();
             match &self.stage {
-                Stage::Running => self.feed(end, self.pipe.is_closed()),
+                Stage::Running => self.feed(end, self.held > 0 && self.pipe.is_closed()),
                 Stage::Draining(order) => self.feed(order.after.max(self.taken), true),
                 _ => {}
             }
@@ -284,7 +287,10 @@ impl Pump {
             self.hurry_until = now + HURRY;
         }
 
-        let room = if self.purge.is_some() { usize::MAX } else { self.pipe.room() };
+        if self.room < family.chunk_size() {
+            self.room = self.pipe.room();
+        }
+        let room = if self.purge.is_some() { usize::MAX } else { self.room };
         let events = self.handshake.handle_inputs(now, inputs, levels, room);
         let offered = usize::from(inputs[1]);
         let refused = offered > room && !self.handshake.is_read_out();
@@ -298,7 +304,11 @@ impl Pump {
         // Before the bytes, so that whoever reads them does not see the silence that they ended.
         self.publish(&events, levels);
         let kept = self.purge_from(events.received);
-        self.delivered += self.pipe.write_quietly(kept) as u64;
+        if !kept.is_empty() {
+            let count = self.pipe.write_quietly(kept);
+            self.delivered += count as u64;
+            self.room = self.room.saturating_sub(count);
+        }
         self.wakes.received(&self.pipe, now, kept.len(), &self.handshake);
         self.publish_progress();
         self.finish_order(events.burst_sent);

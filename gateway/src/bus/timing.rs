@@ -14,8 +14,11 @@ pub const MAX_CYCLE: Duration = Duration::from_millis(20);
 
 /// An automatic cycle just after a silent port has begun to send, when an answer is likely.
 pub(super) const HURRIED_CYCLE: Duration = Duration::from_micros(125);
-/// An automatic cycle while all ports are silent: a tenth of what a receive FIFO forgives.
-pub(super) const RESTING_CYCLE: Duration = Duration::from_millis(4);
+/// The least and the most for an automatic cycle while all ports are silent. The most is under a
+/// fifth of what a receive FIFO forgives.
+const RESTING_CYCLE: (Duration, Duration) = (Duration::from_millis(4), Duration::from_millis(8));
+/// Between those, the frames take one part in so many of the time, which bounds the host's work.
+const RESTING_SHARE: u32 = 24;
 
 /// What a channel asks of an automatic cycle, slowest first. The fastest wish wins.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -31,7 +34,9 @@ impl Pace {
     /// The time between cycles, when the ports need `period` and the frames take `wire_time`.
     pub fn pause(self, period: Duration, wire_time: Duration) -> Duration {
         match self {
-            Self::Resting => RESTING_CYCLE.max(period),
+            Self::Resting => {
+                (wire_time * RESTING_SHARE).clamp(RESTING_CYCLE.0, RESTING_CYCLE.1).max(period)
+            }
             Self::Steady => period,
             Self::Behind => wire_time.clamp(period / 2, period),
             Self::Hurried => {
@@ -146,8 +151,8 @@ mod tests {
             })
         };
         assert_eq!(pauses(20), [4000, 1000, 500, 125]);
-        assert_eq!(pauses(200), [4000, 1000, 500, 400]);
-        assert_eq!(pauses(700), [4000, 1000, 700, 700]);
+        assert_eq!(pauses(200), [4800, 1000, 500, 400]);
+        assert_eq!(pauses(700), [8000, 1000, 700, 700]);
     }
 
     #[test]
