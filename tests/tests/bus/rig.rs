@@ -22,6 +22,7 @@ pub const FAST: &str = "rs232 115200 8N1";
 pub enum Clock {
     Real,
     /// So many nanoseconds for each frame sent. No stall of the host can then overrun a FIFO.
+    /// Frames beside the cycle take no longer than they really did, or a fast host would overrun one.
     PerFrame(u64),
 }
 
@@ -35,12 +36,16 @@ struct State {
     cable: Cable,
     clock: Clock,
     origin: Instant,
+    advanced: Instant,
 }
 
 impl State {
-    fn advance(&mut self) {
+    fn advance(&mut self, beside_cycle: bool) {
+        let real =
+            std::mem::replace(&mut self.advanced, Instant::now()).elapsed().as_nanos() as u64;
         let now = match self.clock {
             Clock::Real => self.origin.elapsed().as_nanos() as u64,
+            Clock::PerFrame(step) if beside_cycle => self.segment.now() + step.min(real),
             Clock::PerFrame(step) => self.segment.now() + step,
         };
         self.segment.advance_to(now);
@@ -61,7 +66,13 @@ impl Rig {
         for device in devices {
             segment.push(device).unwrap();
         }
-        let state = State { segment, cable: Box::new(pass), clock, origin: Instant::now() };
+        let state = State {
+            segment,
+            cable: Box::new(pass),
+            clock,
+            origin: Instant::now(),
+            advanced: Instant::now(),
+        };
         let state = Arc::new(Mutex::new(state));
         let (master_end, link) = Link::pair().unwrap();
         let served = Arc::clone(&state);
@@ -73,7 +84,8 @@ impl Rig {
                     continue;
                 };
                 let state = &mut *served.lock().unwrap();
-                state.advance();
+                let frame = Frame::new_checked(&buffer[..length]).unwrap();
+                state.advance(frame.datagrams().all(|datagram| datagram.command() != Command::Lrw));
                 for reply in (state.cable)(&mut state.segment, buffer[..length].to_vec()) {
                     let _ = link.send(&reply);
                 }
@@ -95,7 +107,7 @@ impl Rig {
     /// Brings the segment up to date, and runs `job` on it between two frames.
     pub fn segment<T>(&self, job: impl FnOnce(&mut Segment) -> T) -> T {
         let mut state = self.state.lock().unwrap();
-        state.advance();
+        state.advance(false);
         job(&mut state.segment)
     }
 
