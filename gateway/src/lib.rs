@@ -28,6 +28,8 @@
 mod bus;
 pub mod config;
 mod drain;
+#[doc(hidden)]
+pub mod fuzzing;
 mod ports;
 mod service;
 mod status;

@@ -1,7 +1,7 @@
 //! The host's side of the gateway: each channel's endpoint, and what is spoken on it.
 
-mod modbus;
-mod rfc2217;
+pub mod modbus;
+pub mod rfc2217;
 mod uart;
 
 use std::time::Duration;

@@ -1,6 +1,7 @@
 //! Modbus TCP to a serial line. [`master`] decides; this file carries its bytes and deadlines.
 
 mod client;
+pub mod fuzzing;
 mod line;
 mod master;
 mod mbap;

@@ -1,5 +1,6 @@
 //! RFC 2217: a serial port over Telnet, whose client can change the line's settings.
 
+pub mod fuzzing;
 mod session;
 mod telnet;
 #[cfg(test)]
