@@ -8,7 +8,7 @@ use host_io::program::UsageError;
 use host_io::{Endpoint, SerialSettings};
 
 use super::link;
-use super::target::{Route, serial_settings};
+use super::target::Route;
 
 const SLCAN: &str = "slcan";
 const SOCKETCAND: &str = "socketcand";
@@ -39,7 +39,7 @@ impl Link {
             socketcand::Client::new(bus).map_err(|error| UsageError(error.to_string()))?;
             Carrier::Socketcand { bus: bus.into() }
         };
-        Ok(Self { carrier, line: serial_settings(route.line(115_200)) })
+        Ok(Self { carrier, line: route.line(115_200).into() })
     }
 
     pub fn protocol(&self) -> &'static str {

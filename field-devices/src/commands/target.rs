@@ -1,8 +1,8 @@
 //! The arguments that name a device and the way to it.
 
+use host_io::Endpoint;
 use host_io::program::UsageError;
-use host_io::{Endpoint, SerialSettings};
-use serial_engine::{Frame, Parity};
+use serial_engine::{Frame, LineSettings, Mode};
 
 use super::models::{self, Kind, Model};
 use super::spelling;
@@ -67,8 +67,9 @@ impl Route {
             .map_err(|advice| UsageError(format!("{owner} has no protocol {word:?}: {advice}")))
     }
 
-    pub fn line(&self, default_baud: u32) -> (u32, Frame) {
-        (self.baud.unwrap_or(default_baud), self.frame.unwrap_or(Frame::EIGHT_N_1))
+    pub fn line(&self, default_baud: u32) -> LineSettings {
+        let baud = self.baud.unwrap_or(default_baud);
+        LineSettings { mode: Mode::Rs485, baud, frame: self.frame.unwrap_or(Frame::EIGHT_N_1) }
     }
 }
 
@@ -91,13 +92,4 @@ pub fn check_station<M: Model>(station: u8) -> Result<u8, UsageError> {
         return Ok(station);
     }
     Err(UsageError(format!("{} has no station {station}: write {first} to {last}", M::NAME)))
-}
-
-pub fn serial_settings((baud, frame): (u32, Frame)) -> SerialSettings {
-    let parity = match frame.parity() {
-        Parity::None => host_io::Parity::None,
-        Parity::Odd => host_io::Parity::Odd,
-        Parity::Even => host_io::Parity::Even,
-    };
-    SerialSettings { baud, data_bits: frame.data_bits(), parity, stop_bits: frame.stop_bits() }
 }

@@ -6,8 +6,7 @@ mod uart;
 
 use std::time::Duration;
 
-use host_io::{PortError, SerialSettings};
-use serial_engine::{LineSettings, Parity};
+use host_io::PortError;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
@@ -37,7 +36,7 @@ impl OpenPort {
     }
 
     async fn open(config: &config::Port) -> Result<Self, PortError> {
-        let settings = tty_settings(config.settings.line);
+        let settings = config.settings.line.into();
         let port =
             host_io::Port::open_for(&config.name, &config.endpoint, settings, &config.access)
                 .await?;
@@ -48,20 +47,6 @@ impl OpenPort {
             address.port = bound.port();
         }
         Ok(Self { config, port })
-    }
-}
-
-/// A pty or serial port runs with its channel's speed and frame.
-fn tty_settings(line: LineSettings) -> SerialSettings {
-    SerialSettings {
-        baud: line.baud,
-        data_bits: line.frame.data_bits(),
-        parity: match line.frame.parity() {
-            Parity::None => host_io::Parity::None,
-            Parity::Even => host_io::Parity::Even,
-            Parity::Odd => host_io::Parity::Odd,
-        },
-        stop_bits: line.frame.stop_bits(),
     }
 }
 

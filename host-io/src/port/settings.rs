@@ -4,6 +4,7 @@ use std::fmt;
 use std::io;
 
 use rustix::termios::{ControlModes, Termios};
+use serial_engine::LineSettings;
 
 /// The parity bit of a character.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,6 +33,18 @@ pub struct SerialSettings {
 impl Default for SerialSettings {
     fn default() -> Self {
         Self { baud: 9600, data_bits: 8, parity: Parity::None, stop_bits: 1 }
+    }
+}
+
+/// The electrical standard is left out: a tty's is fixed by its hardware.
+impl From<LineSettings> for SerialSettings {
+    fn from(LineSettings { baud, frame, .. }: LineSettings) -> Self {
+        let parity = match frame.parity() {
+            serial_engine::Parity::None => Parity::None,
+            serial_engine::Parity::Even => Parity::Even,
+            serial_engine::Parity::Odd => Parity::Odd,
+        };
+        Self { baud, data_bits: frame.data_bits(), parity, stop_bits: frame.stop_bits() }
     }
 }
 

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::task::Waker;
 
 use host_io::{Endpoint, Port, PortError, PortHandle, PortStats, SerialSettings, SyncEnd};
-use serial_engine::{LineError, LineSettings, Nanos, Parity};
+use serial_engine::{LineError, LineSettings, Nanos};
 
 use crate::line::{Pacer, Peer};
 
@@ -230,7 +230,7 @@ impl Peer for EndpointPeer {
         self.pacer.configure(now, LineSettings { baud: line.baud.saturating_add(margin), ..line });
         if self.kind != Kind::Stream {
             self.change = Some(Change {
-                settings: serial_settings(line),
+                settings: line.into(),
                 next_try: now,
                 latest: now.saturating_add(HANDOVER_LIMIT),
             });
@@ -269,19 +269,6 @@ impl Peer for EndpointPeer {
             self.give_to_port(now);
         }
         self.take_from_port(now);
-    }
-}
-
-fn serial_settings(line: LineSettings) -> SerialSettings {
-    SerialSettings {
-        baud: line.baud,
-        data_bits: line.frame.data_bits(),
-        parity: match line.frame.parity() {
-            Parity::None => host_io::Parity::None,
-            Parity::Odd => host_io::Parity::Odd,
-            Parity::Even => host_io::Parity::Even,
-        },
-        stop_bits: line.frame.stop_bits(),
     }
 }
 

@@ -9,11 +9,12 @@ use field_devices::device::exrm0808::{self, Client, Protocol, Switches, Switches
 use field_devices::serve::Server;
 use host_io::program::UsageError;
 use host_io::{Endpoint, Port, SerialSettings};
+use serial_engine::LineSettings;
 
 use super::{Feeder, Kind, MODBUS_TCP_TIMEOUT, Model, Served};
 use crate::commands::link;
 use crate::commands::report::{Report, Settings};
-use crate::commands::target::{Target, serial_settings};
+use crate::commands::target::Target;
 use crate::commands::write::Change;
 
 const GATEWAY: &str = "modbus-tcp";
@@ -32,7 +33,7 @@ impl Exrm0808 {
         let mut choices = own.map(|protocol| (protocol.name(), Some(protocol))).to_vec();
         choices.push((GATEWAY, None));
         let protocol = target.route.protocol(Self::NAME, &choices)?;
-        let (baud, frame) = target.route.line(9600);
+        let LineSettings { baud, frame, .. } = target.route.line(9600);
         let switches = match target.switches {
             Some(byte) => Switches::from_byte(1, byte),
             // The gateway's line may be either kind of Modbus, and ASCII allows every frame.
@@ -53,7 +54,7 @@ impl Served for Exrm0808 {
     type Simulation = exrm0808::Model;
 
     fn line(&self) -> SerialSettings {
-        serial_settings((self.switches.baud(), self.switches.frame()))
+        self.switches.line().into()
     }
 
     fn simulate(&self, station: u8, inputs: u32) -> Result<exrm0808::Model, UsageError> {

@@ -14,7 +14,7 @@ use host_io::{Endpoint, Port, SerialSettings};
 use super::{Feeder, Kind, MODBUS_TCP_TIMEOUT, Model, Served};
 use crate::commands::link;
 use crate::commands::report::{Report, Settings};
-use crate::commands::target::{Target, serial_settings};
+use crate::commands::target::Target;
 use crate::commands::write::Change;
 
 const PROTOCOL: &str = "modbus-tcp";
@@ -26,7 +26,7 @@ pub struct T6216 {
 impl T6216 {
     pub fn new(target: &Target) -> Result<Self, UsageError> {
         target.route.protocol(Self::NAME, &[(PROTOCOL, ())])?;
-        Ok(Self { line: serial_settings(target.route.line(9600)) })
+        Ok(Self { line: target.route.line(9600).into() })
     }
 }
 
