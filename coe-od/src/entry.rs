@@ -152,7 +152,12 @@ impl<'a> Entry<'a> {
     }
 
     /// A `STRING(length)` that holds `text`. It reads padded with zeros to its length.
+    ///
+    /// # Panics
+    ///
+    /// If `length` is above 8191, since an entry's width has 16 bits.
     pub const fn string(subindex: u8, name: &'a str, length: u16, text: &'a str) -> Self {
+        assert!(length <= u16::MAX / 8, "a string has at most 8191 bytes");
         let mut entry = Self::new(subindex, name, DataType::VISIBLE_STRING, length * 8);
         entry.default = Value::Bytes(text.as_bytes());
         entry

@@ -1,5 +1,9 @@
 //! The rules for changing a PDO's mapping or a SyncManager's assignment: write the count 0, then
 //! the entries, then the new count.
+//!
+//! Unlike CANopen's, an EtherCAT PDO has no length of its own to exceed, so
+//! [`Abort::PDO_TOO_LONG`] is not given here. What must fit is a SyncManager's whole assignment,
+//! and the state machine judges that on the way to Safe-Op.
 
 use core::ops::RangeInclusive;
 

@@ -56,7 +56,7 @@ pub fn download<D: Dictionary + ?Sized>(
     Ok(())
 }
 
-pub(crate) fn find<D: Dictionary + ?Sized>(
+fn find<D: Dictionary + ?Sized>(
     dictionary: &D,
     index: u16,
     subindex: u8,

@@ -67,11 +67,6 @@ impl Control {
         Self(self.0 | ERROR_BIT)
     }
 
-    /// Also asks for the device's ID.
-    pub const fn with_id_request(self) -> Self {
-        Self(self.0 | ID_BIT)
-    }
-
     /// The state requested, unless the code is none of the five.
     pub const fn state(self) -> Option<State> {
         State::from_code((self.0 & STATE_BITS) as u8)

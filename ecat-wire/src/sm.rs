@@ -144,12 +144,6 @@ impl SyncManager {
     pub fn is_enabled(&self) -> bool {
         self.activate.contains(Activate::ENABLE)
     }
-
-    /// The bytes of RAM that it takes from `start` on: one buffer for a mailbox, otherwise three.
-    pub fn footprint(&self) -> u32 {
-        let buffers = if self.control.contains(Control::MAILBOX) { 1 } else { 3 };
-        buffers * u32::from(self.length)
-    }
 }
 
 #[cfg(test)]

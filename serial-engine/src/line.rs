@@ -112,11 +112,6 @@ impl LineSettings {
     pub fn character_times(&self, count: u64) -> Nanos {
         self.bit_times(count.saturating_mul(self.frame.bits().into()))
     }
-
-    /// The characters that a busy line carries in a second, rounded up.
-    pub fn characters_per_second(&self) -> u32 {
-        self.baud.div_ceil(self.frame.bits())
-    }
 }
 
 /// A character that a UART could not read.

@@ -3,6 +3,7 @@
 use crate::{LineSettings, Nanos};
 
 /// Back-to-back characters. Times count from the first one's start, so rounding cannot add up.
+#[doc(hidden)]
 #[derive(Clone, Copy, Debug)]
 pub struct Run {
     line: LineSettings,

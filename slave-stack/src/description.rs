@@ -41,6 +41,7 @@ impl ProcessData {
 
 /// When a device serves its [`Files`](crate::Files).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Foe {
     /// It has no FoE.
     Never,
@@ -96,13 +97,21 @@ impl Description {
         }
     }
 
-    /// Adds mailboxes of `size` bytes, at least 32, at `out_start` (SM0) and `in_start` (SM1).
+    /// Adds mailboxes of `size` bytes at `out_start` (SM0) and `in_start` (SM1).
+    ///
+    /// # Panics
+    ///
+    /// If `size` is below 32.
     pub const fn with_mailboxes(mut self, out_start: u16, in_start: u16, size: u16) -> Self {
         self.mailboxes = Some(mailboxes(out_start, in_start, size));
         self
     }
 
     /// Adds the Bootstrap state, with its own mailboxes.
+    ///
+    /// # Panics
+    ///
+    /// If `size` is below 32.
     pub const fn with_bootstrap(mut self, out_start: u16, in_start: u16, size: u16) -> Self {
         self.boot_mailboxes = Some(mailboxes(out_start, in_start, size));
         self
@@ -114,7 +123,11 @@ impl Description {
         self
     }
 
-    /// Adds a SyncManager for process data. Its number must be below 8.
+    /// Adds a SyncManager for process data.
+    ///
+    /// # Panics
+    ///
+    /// Unless its number is below [`MAX_SYNC_MANAGERS`](Self::MAX_SYNC_MANAGERS).
     pub const fn with_process_data(mut self, process_data: ProcessData) -> Self {
         self.process_data[process_data.sync_manager as usize] = Some(process_data);
         self
@@ -132,14 +145,14 @@ impl Description {
     }
 
     /// The SyncManager that a PDO is now assigned to.
-    pub fn sync_manager_of(&self, dictionary: &impl Dictionary, pdo: u16) -> Option<u8> {
+    pub(crate) fn sync_manager_of(&self, dictionary: &impl Dictionary, pdo: u16) -> Option<u8> {
         let mut numbers = self.process_data().map(|sm| sm.sync_manager);
         numbers.find(|&n| pdo::assigned(dictionary, n).any(|assigned| assigned == pdo))
     }
 
     /// The parts of CoE that the device supports. A master may assign or remap PDOs where the
     /// dictionary lets it write their count.
-    pub fn coe_details(&self, dictionary: &impl Dictionary) -> CoeDetails {
+    pub(crate) fn coe_details(&self, dictionary: &impl Dictionary) -> CoeDetails {
         if self.mailboxes.is_none() || !self.coe {
             return CoeDetails::empty();
         }

@@ -52,18 +52,24 @@ pub fn write(
 }
 
 /// The device's name, from object 0x1008.
-pub fn name(dictionary: &impl Dictionary) -> &str {
-    match dictionary.load(standard::DEVICE_NAME, 0) {
-        Ok(Value::Bytes(name)) => str::from_utf8(name).unwrap_or_default(),
+fn name(dictionary: &impl Dictionary) -> &str {
+    match load(dictionary, standard::DEVICE_NAME, 0) {
+        Some(Value::Bytes(name)) => str::from_utf8(name).unwrap_or_default(),
         _ => "",
     }
 }
 
 /// The device's identity, from object 0x1018.
-pub fn identity(dictionary: &impl Dictionary) -> Identity {
+fn identity(dictionary: &impl Dictionary) -> Identity {
     let [vendor, product, revision, serial] = [1, 2, 3, 4]
-        .map(|n| dictionary.load(standard::IDENTITY, n).map_or(0, |value| value.number() as u32));
+        .map(|n| load(dictionary, standard::IDENTITY, n).map_or(0, |value| value.number() as u32));
     Identity { vendor, product, revision, serial }
+}
+
+/// A dictionary may only be asked for the entries that it describes.
+fn load(dictionary: &impl Dictionary, index: u16, subindex: u8) -> Option<Value<'_>> {
+    dictionary.entry(index, subindex)?;
+    dictionary.load(index, subindex).ok()
 }
 
 fn header(description: &Description, dictionary: &impl Dictionary) -> Header {
@@ -163,5 +169,38 @@ impl<'a> Names<'a> {
 
     fn index(&self, name: &str) -> u8 {
         self.0.iter().position(|known| *known == name).map_or(0, |n| n as u8 + 1)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use coe_od::{Abort, Entry, Object};
+    use ecat_wire::sii::Image;
+
+    use super::*;
+
+    struct Empty;
+
+    impl Dictionary for Empty {
+        fn object_from(&self, _: u16) -> Option<Object<'_>> {
+            None
+        }
+
+        fn entry(&self, _: u16, _: u8) -> Option<Entry<'_>> {
+            None
+        }
+
+        fn load(&self, index: u16, _: u8) -> Result<Value<'_>, Abort> {
+            panic!("asked for {index:#X}, which is not described")
+        }
+
+        fn store(&mut self, _: u16, _: u8, _: Value<'_>) {}
+    }
+
+    #[test]
+    fn a_dictionary_without_name_or_identity_is_not_asked_for_them() {
+        let mut eeprom = [0; 256];
+        write(&Description::new(), &Empty, &mut eeprom).unwrap();
+        assert_eq!(Image::new(&eeprom).header().identity, Identity::default());
     }
 }

@@ -43,6 +43,7 @@ impl<M: AsMut<[u8]>> Slave<M> {
     }
 
     /// As [`poll`](Self::poll), with a `supervisor` that may overrule the application.
+    #[doc(hidden)]
     pub fn poll_with(
         &mut self,
         pdi: &mut impl Pdi,

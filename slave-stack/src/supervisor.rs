@@ -3,6 +3,7 @@ use ecat_wire::al::{State, StatusCode};
 
 /// Overrules a device's [`Application`](crate::Application), as a test that injects faults does.
 /// See [`Slave::poll_with`](crate::Slave::poll_with). `()` overrules nothing.
+#[doc(hidden)]
 pub trait Supervisor {
     /// May refuse a step up to `state`, before the application is asked.
     fn allow_state(&mut self, _state: State) -> Result<(), StatusCode> {

@@ -94,3 +94,10 @@ fn objects_are_listed_in_order() {
     assert_eq!(indices.last(), Some(&0x8000));
     assert!(indices.len() > 2 && indices.is_sorted());
 }
+
+#[test]
+#[should_panic = "at most 8191 bytes"]
+fn a_string_too_wide_for_its_description_is_refused() {
+    assert_eq!(coe_od::Entry::string(0, "", 8191, "").size(), 8191);
+    coe_od::Entry::string(0, "", 8192, "");
+}

@@ -8,7 +8,7 @@ use crate::mailbox::{Error, join};
 /// The bytes of a CoE payload in front of a normal transfer's data.
 pub const INITIATE_OVERHEAD: usize = super::HEADER_SIZE + 8;
 /// The bytes of a CoE payload in front of a segment's data.
-pub const SEGMENT_OVERHEAD: usize = super::HEADER_SIZE + 1;
+const SEGMENT_OVERHEAD: usize = super::HEADER_SIZE + 1;
 
 const SIZE_GIVEN: u8 = 1 << 0;
 const EXPEDITED: u8 = 1 << 1;

@@ -11,7 +11,6 @@ pub(super) mod field {
 }
 
 pub(super) const LENGTH_MASK: u16 = 0x07FF;
-const CIRCULATING: u16 = 1 << 14;
 pub(super) const MORE: u16 = 1 << 15;
 
 /// Bytes that a datagram takes besides its data.
@@ -52,11 +51,6 @@ impl<T: AsRef<[u8]>> Datagram<T> {
     /// The whole address, as the logical commands read it.
     pub fn logical_address(&self) -> u32 {
         u32::from(self.ado()) << 16 | u32::from(self.adp())
-    }
-
-    /// Whether the datagram has already gone round a broken ring.
-    pub fn is_circulating(&self) -> bool {
-        self.word(field::LENGTH) & CIRCULATING != 0
     }
 
     /// The devices' unmasked events, ORed together.

@@ -48,7 +48,7 @@ pub mod word {
 }
 
 /// What an erased word reads as.
-pub const ERASED: u16 = 0xFFFF;
+const ERASED: u16 = 0xFFFF;
 
 const HEADER_SIZE: usize = 2 * word::CATEGORIES as usize;
 const BYTES_PER_KBIT: usize = 128;

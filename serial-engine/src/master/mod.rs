@@ -251,11 +251,6 @@ impl Channel {
         self.phase == Phase::Ready
     }
 
-    /// Whether the handshake of a burst is under way.
-    pub fn is_bursting(&self) -> bool {
-        self.burst != Burst::None
-    }
-
     /// Whether all that [`send`](Self::send) took has left the port, to the last stop bit.
     pub fn is_drained(&self) -> bool {
         self.sending.drained
@@ -290,7 +285,7 @@ impl Channel {
     }
 
     /// The bytes that [`send`](Self::send) took and the terminal has not yet acknowledged.
-    pub fn unacknowledged(&self) -> usize {
+    fn unacknowledged(&self) -> usize {
         if self.withdrawn { 0 } else { self.chunk.len() }
     }
 
@@ -305,7 +300,7 @@ impl Channel {
     }
 
     fn is_free(&self) -> bool {
-        self.is_ready() && !self.is_bursting() && self.mark == Mark::None
+        self.is_ready() && self.burst == Burst::None && self.mark == Mark::None
     }
 
     fn step_init(&mut self, accepted: bool) {

@@ -2,15 +2,15 @@
 
 mod fifo;
 mod flow;
+mod receiver;
+mod runs;
 mod transmitter;
 
-use core::ops::Range;
-
 use crate::image::{self, MAX_CHUNK, View};
-use crate::{Control, Family, Levels, LineError, Nanos, Settings, Status};
+use crate::{Control, Family, Levels, Nanos, Settings, Status};
 use fifo::Fifo;
 pub use flow::Flow;
-use flow::{GO_BELOW, STOP_MARGIN, XOFF, XON};
+pub use receiver::Reception;
 pub use transmitter::Character;
 use transmitter::Transmitter;
 
@@ -38,22 +38,6 @@ pub struct Outcome {
     pub excess_length: Option<u8>,
     /// The bytes lost to [`WhenFull::Drop`].
     pub dropped: usize,
-}
-
-/// What became of a character from the line.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Reception {
-    /// It is on its way to the master.
-    Stored,
-    /// It met a full FIFO. It is lost, and Overrun is latched.
-    Overrun,
-    /// It was unreadable. Its error bit is latched.
-    Error,
-    /// It came during an init, and is dropped without a flag.
-    Ignored,
-    /// It was an XON or XOFF that the channel obeys.
-    FlowControl,
 }
 
 /// One channel of a terminal: its FIFOs, its UART and its end of the handshake.
@@ -143,32 +127,6 @@ impl Channel {
         core::mem::replace(&mut self.offer_size, size) != size
     }
 
-    /// Turns flow control on. Call it straight after each init or reset, which turn it off.
-    pub fn set_flow(&mut self, flow: Flow) {
-        self.flow = flow;
-    }
-
-    /// The flow control in force.
-    pub fn flow(&self) -> Flow {
-        self.flow
-    }
-
-    /// Whether RTS is on. Without [`Flow::rts_cts`] it always is.
-    pub fn rts(&self) -> bool {
-        !(self.flow.rts_cts && self.congested)
-    }
-
-    /// Whether the channel takes CTS to be on, as it does after each init or reset.
-    pub fn cts(&self) -> bool {
-        self.cts
-    }
-
-    /// CTS changes at `now`.
-    pub fn set_cts(&mut self, now: Nanos, on: bool) {
-        self.cts = on;
-        self.hold_or_go(now);
-    }
-
     /// Acts on this channel's part of the outputs, and ends a [`freeze`](Self::freeze). `stored`
     /// is object 0x80n0, which takes effect when Init request rises.
     ///
@@ -221,88 +179,15 @@ impl Channel {
         image::write(inputs, self.family.chunk_size(), self.status().bits(), offered);
     }
 
-    /// Takes a character whose last stop bit ended at `at`.
-    #[inline]
-    pub fn receive(&mut self, at: Nanos, character: Result<u8, LineError>) -> Reception {
-        if self.in_init() {
-            return Reception::Ignored;
-        }
-        self.line_busy(at, at);
-        let (flag, reception) = match character.map(|byte| self.settings.line.frame.mask(byte)) {
-            Err(LineError::Parity) => (Status::PARITY_ERROR, Reception::Error),
-            Err(LineError::Framing) => (Status::FRAMING_ERROR, Reception::Error),
-            Ok(byte @ (XON | XOFF)) if self.flow.obeys_xoff => {
-                self.stopped = byte == XOFF;
-                self.hold_or_go(at);
-                return Reception::FlowControl;
-            }
-            Ok(_) if self.receive_fifo_full() => (Status::OVERRUN_ERROR, Reception::Overrun),
-            Ok(byte) => {
-                self.received.push(&[byte], 0xFF);
-                self.offer_chunk();
-                self.regulate(at);
-                return Reception::Stored;
-            }
-        };
-        self.latched |= flag;
-        reception
-    }
-
-    /// Takes readable characters that have filled `time` back to back. It does what
-    /// [`line_busy`](Self::line_busy) and [`receive`](Self::receive) do for each, on a channel
-    /// without [flow control](Flow::is_on).
-    pub fn receive_run(&mut self, time: Range<Nanos>, bytes: &[u8]) {
-        self.line_busy(time.start, time.end);
-        if self.in_init() || bytes.is_empty() {
-            return;
-        }
-        // Only one offer can fall into the run, since the next waits for the master.
-        let enough = if self.settings.optimise { self.offer_size } else { 1 };
-        let missing = enough.saturating_sub(self.received.len()).clamp(1, bytes.len());
-        let (before, after) = bytes.split_at(missing);
-        if self.store(before) {
-            self.offer_chunk();
-        }
-        self.store(after);
-    }
-
-    /// Notes that a character is arriving from `start` to `end`, so the line is not idle. Without
-    /// this, the silence that rate optimisation waits for runs on until the character has ended.
-    #[inline]
-    pub fn line_busy(&mut self, start: Nanos, end: Nanos) {
-        self.handle_timeout(start);
-        let idle_at = end.saturating_add(self.idle_time);
-        self.idle_at = self.idle_at.max(Some(idle_at));
-    }
-
     /// The next character that has left the port by `until`, with the end of its last stop bit.
     #[inline]
     pub fn poll_transmit(&mut self, until: Nanos) -> Option<(Nanos, u8)> {
         self.transmitter.poll(until).map(|sent| (sent.end, sent.byte))
     }
 
-    /// As [`poll_transmit`](Self::poll_transmit), for as many back-to-back characters as fit
-    /// `buffer`. Returns the time that they filled, and their number.
-    pub fn poll_run(&mut self, until: Nanos, buffer: &mut [u8]) -> Option<(Range<Nanos>, usize)> {
-        self.transmitter.poll_run(until, buffer)
-    }
-
     /// The character that [`poll_transmit`](Self::poll_transmit) will return next.
     pub fn sending(&self) -> Option<Character> {
         self.transmitter.sending()
-    }
-
-    /// Whether characters are arriving: the line has not fallen idle by `now`.
-    pub fn is_receiving(&self, now: Nanos) -> bool {
-        self.idle_at.is_some_and(|idle_at| idle_at > now)
-    }
-
-    /// Offers the bytes that wait, if the line has fallen idle by `now`.
-    #[inline]
-    pub fn handle_timeout(&mut self, now: Nanos) {
-        if self.idle_at.take_if(|idle_at| *idle_at <= now).is_some() {
-            self.offer_chunk();
-        }
     }
 
     /// When the channel next changes by itself: a character ends, or the line falls idle.
@@ -336,40 +221,13 @@ impl Channel {
     }
 
     /// How many inits and resets there have been. Each one has applied the stored settings.
+    #[doc(hidden)]
     pub fn resets(&self) -> u64 {
         self.resets
     }
 
     fn in_init(&self) -> bool {
         self.control.contains(Control::INIT_REQUEST)
-    }
-
-    fn receive_fifo_full(&self) -> bool {
-        self.received.len() >= self.family.receive_fifo()
-    }
-
-    /// Returns whether all of `bytes` fitted.
-    fn store(&mut self, bytes: &[u8]) -> bool {
-        let room = self.family.receive_fifo() - self.received.len();
-        self.received.push(&bytes[..room.min(bytes.len())], self.settings.line.frame.mask(0xFF));
-        if bytes.len() > room {
-            self.latched |= Status::OVERRUN_ERROR;
-        }
-        bytes.len() <= room
-    }
-
-    fn hold_or_go(&mut self, now: Nanos) {
-        self.transmitter.hold(now, self.stopped || self.flow.rts_cts && !self.cts);
-    }
-
-    /// Tells the far end to stop or to go on, as the receive FIFO demands.
-    fn regulate(&mut self, now: Nanos) {
-        let limit =
-            if self.congested { GO_BELOW } else { self.family.receive_fifo() - STOP_MARGIN };
-        let congested = self.received.len() >= limit;
-        if core::mem::replace(&mut self.congested, congested) != congested && self.flow.sends_xoff {
-            self.transmitter.send_urgent(now, if congested { XOFF } else { XON });
-        }
     }
 
     fn take_chunk(&mut self, outputs: &View<'_>, outcome: &mut Outcome) {
@@ -380,22 +238,6 @@ impl Channel {
             self.latched.toggle(Status::TRANSMIT_ACCEPTED);
             outcome.excess_length = outputs.excess_length;
             outcome.dropped = excess.len();
-        }
-    }
-
-    fn may_offer(&self) -> bool {
-        !self.frozen
-            && !self.received.is_empty()
-            && !image::receive_pending(self.control, self.latched)
-    }
-
-    fn offer_chunk(&mut self) {
-        let chunk_size = self.offer_size;
-        let gathering =
-            self.settings.optimise && self.idle_at.is_some() && self.received.len() < chunk_size;
-        if self.may_offer() && !gathering {
-            self.offered_len = self.received.pop_into(&mut self.offered[..chunk_size]);
-            self.latched.toggle(Status::RECEIVE_REQUEST);
         }
     }
 }

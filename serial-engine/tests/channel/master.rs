@@ -51,7 +51,7 @@ fn sending_is_the_manuals_sequence() {
     let mut master = ready(plain());
     assert_eq!(master.send(b"ab"), 2);
     answer(&mut master, 0);
-    assert_eq!((master.send(b"cde"), master.unacknowledged()), (0, 2));
+    assert_eq!((master.send(b"cde"), master.unsent()), (0, 2));
     assert_eq!(outputs(&master), image(0b0000_0001, 2, b"ab"));
     assert_eq!(feed(&mut master, &image(1, 0, &[])).accepted, 2);
     assert_eq!(outputs(&master), image(1, 0, &[]));
