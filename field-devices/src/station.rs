@@ -18,6 +18,7 @@ pub trait Station: Send {
 
     /// Times its characters by `line` from now on, for a simulator that has it follow a channel.
     /// Returns whether the real device can be set so.
+    #[doc(hidden)]
     fn follow(&mut self, _line: LineSettings) -> bool {
         true
     }

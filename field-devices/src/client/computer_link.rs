@@ -67,7 +67,7 @@ impl Exchange for Call {
         self.got_data = matches!(reply.body, Body::Data(_));
         Some(Heard::Reply(match reply.body {
             Body::Nak(code) if code.is_line_error() => Err(Error::RequestDamaged(code.0)),
-            Body::Nak(code) => Err(Error::Nak(code)),
+            Body::Nak(code) => Err(Error::Nak(code.0)),
             _ if reply.pc != PC => return None,
             body => Ok(Response::parse(&self.request.command, &body).ok()?),
         }))

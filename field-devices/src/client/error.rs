@@ -38,8 +38,8 @@ pub enum Error {
     #[error("the request was refused with {0}")]
     Exception(Exception),
     /// A Computer Link station refused with this code.
-    #[error("the request was refused with {0}")]
-    Nak(ErrorCode),
+    #[error("the request was refused with {}", ErrorCode(*.0))]
+    Nak(u8),
     /// A CANopen node did not answer.
     #[error("nothing from node {node} within {limit:?}: check its id, the bit rate and its state")]
     NodeSilent {

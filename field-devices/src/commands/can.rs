@@ -36,7 +36,7 @@ impl Link {
                 return refuse("a socketcand server has its own bit rate: leave --bitrate out");
             }
             let bus = route.bus.as_deref().unwrap_or(socketcand::DEFAULT_BUS);
-            socketcand::Client::new(bus).map_err(|error| UsageError(error.to_string()))?;
+            socketcand::check_name(bus).map_err(|error| UsageError(error.to_string()))?;
             Carrier::Socketcand { bus: bus.into() }
         };
         Ok(Self { carrier, line: route.line(115_200).into() })

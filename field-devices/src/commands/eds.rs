@@ -1,10 +1,7 @@
 //! `field-device eds`.
 
-use std::io::Write;
-
-use anyhow::Context;
 use field_devices::device::{nk1, rp2};
-use host_io::program::UsageError;
+use host_io::program::{self, UsageError};
 
 use super::models::{self, Kind};
 
@@ -22,8 +19,5 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         Kind::Nk1Bcan => nk1::Slave::eds(),
         other => Err(UsageError(format!("{} has no EDS: write rp2 or nk1-bcan", other.name())))?,
     };
-    match std::io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
-        end => end.context("cannot write to standard output"),
-    }
+    program::print(text.trim_end())
 }

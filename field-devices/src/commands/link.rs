@@ -1,4 +1,4 @@
-//! Opens an endpoint for a client.
+//! A client's arguments, and its way to the endpoint.
 
 use std::time::Duration;
 
@@ -11,6 +11,7 @@ use tokio::time::{Instant, sleep, timeout};
 
 use super::models::Model;
 use super::spelling;
+use super::target::{Station, Target};
 
 const DIAL_TIMEOUT: Duration = Duration::from_secs(3);
 /// How long a `listen:` or `pty:` endpoint waits for the device's side.
@@ -37,6 +38,30 @@ impl Patience {
         options.timeout = self.timeout.unwrap_or(options.timeout);
         options.retries = self.retries.unwrap_or(options.retries);
         options
+    }
+}
+
+/// The arguments of the commands that talk to one device.
+#[derive(clap::Args)]
+pub struct Device {
+    #[command(flatten)]
+    pub target: Target,
+    #[command(flatten)]
+    pub station: Station,
+    #[command(flatten)]
+    patience: Patience,
+    /// Prints each state as a line of JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+impl Device {
+    pub fn endpoint(&self) -> &Endpoint {
+        &self.target.route.endpoint
+    }
+
+    pub async fn connect<M: Model>(&self, model: &M) -> anyhow::Result<M::Link> {
+        model.connect(self.endpoint(), self.patience.or(model, Options::default())).await
     }
 }
 

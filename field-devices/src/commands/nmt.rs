@@ -5,7 +5,8 @@ use std::time::Duration;
 use anyhow::{Context, bail};
 use field_devices::client::canopen::{Bus, Event, Node};
 use field_devices::client::{Error, Options};
-use field_devices::protocol::canopen::message::{Heartbeat, NmtCommand, NmtState};
+use field_devices::protocol::canopen::message::Heartbeat;
+use field_devices::protocol::canopen::{NmtCommand, NmtState};
 use host_io::program;
 use tokio::time::timeout;
 

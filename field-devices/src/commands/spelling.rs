@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use field_devices::protocol::can::parse_bit_rate;
 use field_devices::protocol::slcan::BIT_RATES;
 use host_io::config::{fold, parse_duration, parse_integer};
 use host_io::program::UsageError;
@@ -11,7 +12,11 @@ pub fn choice<T: Copy>(word: &str, choices: &[(&str, T)]) -> Result<T, String> {
     let found = choices.iter().find(|(name, _)| fold(name) == fold(word));
     found.map(|(_, choice)| *choice).ok_or_else(|| {
         let names: Vec<_> = choices.iter().map(|(name, _)| *name).collect();
-        format!("write one of {}", names.join(", "))
+        let likeness = |name: &str| strsim::jaro_winkler(&fold(word), &fold(name));
+        let nearest = names.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+        let nearest = nearest.filter(|name| names.len() > 1 && likeness(name) > 0.8);
+        let hint = nearest.map(|name| format!("did you mean `{name}`? ")).unwrap_or_default();
+        format!("{hint}write one of {}", names.join(", "))
     })
 }
 
@@ -37,11 +42,8 @@ pub fn node_id(text: &str) -> Result<u8, &'static str> {
 }
 
 pub fn bit_rate(text: &str) -> Result<u32, &'static str> {
-    let text = text.trim().to_lowercase();
-    let text = text.trim_end_matches("bit/s").trim_end_matches("bps");
-    let scaled = |unit, factor| number::<u32>(text.strip_suffix(unit)?)?.checked_mul(factor);
-    let rate = scaled('k', 1000).or(scaled('m', 1_000_000)).or(number(text));
-    rate.filter(|rate| BIT_RATES.contains(rate))
+    parse_bit_rate(text)
+        .filter(|rate| BIT_RATES.contains(rate))
         .ok_or("write 10k, 20k, 50k, 100k, 125k, 250k, 500k, 800k or 1M")
 }
 

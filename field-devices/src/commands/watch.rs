@@ -4,16 +4,15 @@ use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::Context;
-use field_devices::client::Options;
 use host_io::{Endpoint, program};
 use serde_json::json;
 use tokio::time::sleep;
 
-use super::link::Patience;
+use super::link::Device;
 use super::models::{Command, Model};
 use super::report::Report;
 use super::spelling;
-use super::target::{Station, Target};
+use super::target::Target;
 
 /// The least pause after a failure.
 const BACK_OFF: Duration = Duration::from_millis(250);
@@ -22,17 +21,10 @@ const BACK_OFF: Duration = Duration::from_millis(250);
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
-    target: Target,
-    #[command(flatten)]
-    station: Station,
+    device: Device,
     /// The pause between readings
     #[arg(long, value_name = "TIME", default_value = "100ms", value_parser = spelling::time)]
     interval: Duration,
-    #[command(flatten)]
-    patience: Patience,
-    /// Prints each change as a line of JSON
-    #[arg(long)]
-    json: bool,
 }
 
 /// The points, or why they are not known.
@@ -40,11 +32,11 @@ type Reading = Result<Report, String>;
 
 impl Command for Args {
     fn target(&self) -> &Target {
-        &self.target
+        &self.device.target
     }
 
     async fn run<M: Model>(&self, model: M) -> anyhow::Result<()> {
-        let station = self.station.of::<M>()?;
+        let station = self.device.station.of::<M>()?;
         let stop = program::stop_signal()?;
         tokio::select! {
             () = stop => Ok(()),
@@ -59,15 +51,15 @@ impl Command for Args {
 impl Args {
     async fn watch<M: Model>(&self, model: &M, station: u8) -> io::Result<()> {
         let live = io::stdout().is_terminal() && std::env::var("TERM").is_ok_and(|t| t != "dumb");
-        let title = format!("{} station {station} on {}", M::NAME, self.target.route.endpoint);
-        if !self.json {
+        let title = format!("{} station {station} on {}", M::NAME, self.device.endpoint());
+        if !self.device.json {
             program::ready(format_args!("watching {title}"));
         }
         let (start, mut link, mut shown) = (Instant::now(), None, None);
         loop {
             let reading = self.read(model, &mut link, station).await.map_err(|e| format!("{e:#}"));
             if shown.as_ref() != Some(&reading) {
-                let text = match (self.json, live) {
+                let text = match (self.device.json, live) {
                     (true, _) => json_line(&reading),
                     (_, true) => screen(&title, &reading, start.elapsed()),
                     _ => line(&reading, start.elapsed()),
@@ -85,10 +77,10 @@ impl Args {
         slot: &mut Option<M::Link>,
         station: u8,
     ) -> anyhow::Result<Report> {
-        let (endpoint, options) = (&self.target.route.endpoint, Options::default());
+        let endpoint = self.device.endpoint();
         let link = match slot.take() {
             Some(link) => link,
-            None => model.connect(endpoint, self.patience.or(model, options)).await?,
+            None => self.device.connect(model).await?,
         };
         let reading = model.read(&link, station).await;
         // A peer that lost power never closes its connection. Other endpoints reopen themselves,

@@ -4,28 +4,20 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use anyhow::Context;
-use field_devices::client::Options;
 use host_io::program;
 
-use super::link::Patience;
+use super::link::Device;
 use super::models::{Command, Model};
 use super::spelling;
-use super::target::{Station, Target};
+use super::target::Target;
 
 /// Sets a device's outputs or settings, and shows what it then reports.
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
-    target: Target,
-    #[command(flatten)]
-    station: Station,
+    device: Device,
     #[command(flatten)]
     change: Change,
-    #[command(flatten)]
-    patience: Patience,
-    /// Prints JSON
-    #[arg(long)]
-    json: bool,
 }
 
 /// What is left out stays as it is.
@@ -60,14 +52,14 @@ impl Change {
 
 impl Command for Args {
     fn target(&self) -> &Target {
-        &self.target
+        &self.device.target
     }
 
     async fn run<M: Model>(&self, model: M) -> anyhow::Result<()> {
-        let (station, endpoint) = (self.station.of::<M>()?, &self.target.route.endpoint);
+        let (station, endpoint) = (self.device.station.of::<M>()?, self.device.endpoint());
         spelling::fitting(self.change.outputs.unwrap_or(0), M::OUTPUTS, "outputs")?;
         M::check(&self.change)?;
-        let link = model.connect(endpoint, self.patience.or(&model, Options::default())).await?;
+        let link = self.device.connect(&model).await?;
         let feeder = model.write(&link, station, &self.change).await.with_context(|| {
             format!("the write to station {station} on {endpoint} is not confirmed")
         })?;
@@ -81,6 +73,6 @@ impl Command for Args {
         }
         let report = (model.read_all(&link, station).await)
             .context("the write was carried out, but reading it back failed")?;
-        program::print(report.render(self.json))
+        program::print(report.render(self.device.json))
     }
 }

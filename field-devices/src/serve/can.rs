@@ -34,7 +34,10 @@ impl Server<Bus> {
     /// Plays a socketcand server that knows the bus as `name`, until the future is dropped.
     ///
     /// It greets each client as it comes. A serial port shows no client, and is greeted when it opens.
+    /// It fails at once unless `name` is 1 to 16 ASCII characters without spaces.
     pub async fn serve_socketcand(self, port: Port, name: &str) -> io::Result<()> {
+        socketcand::check_name(name)
+            .map_err(|error| io::Error::new(io::ErrorKind::InvalidInput, error))?;
         let connect = || self.lock(|bus, _| socketcand::Server::new(bus).named(name));
         self.keep_time(async {
             match listener(port) {

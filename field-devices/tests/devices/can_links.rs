@@ -217,3 +217,11 @@ fn nodes_that_answer_each_other_for_ever_go_no_faster_than_a_real_bus() {
     assert!((21_000..22_000).contains(&bus.counters().frames), "{:?}", bus.counters());
     assert!(bus.deadline() > Some(1000 * MS));
 }
+
+#[tokio::test]
+async fn a_bus_that_no_client_could_name_is_not_served() {
+    let endpoint = "listen:0".parse().unwrap();
+    let port = host_io::Port::open("can", &endpoint, Default::default()).await.unwrap();
+    let served = field_devices::serve::Server::new(Bus::new()).serve_socketcand(port, "my bus");
+    assert!(served.await.unwrap_err().to_string().contains("without spaces"));
+}

@@ -106,6 +106,10 @@ fn wrong_usage_exits_with_2_before_anything_is_opened() {
     fails(folder.path(), "read t6216", 2, "--endpoint");
     for (words, advice) in [
         ("read t6217", "t6216, exrm0808"),
+        ("read exmr0808", "did you mean `exrm0808`?"),
+        ("read exrm0808 --protocol modbus-asci", "did you mean `modbus-ascii`?"),
+        ("read rp2 --protocol socketcan", "did you mean `socketcand`?"),
+        ("serve rp2 --node nk1-can:2", "did you mean `nk1-bcan`?"),
         ("read t6216 --protocol modbus-rtu", "write one of modbus-tcp"),
         ("read exrm0808 --station 100", "1 to 99"),
         ("read exrm0808 --baud 115200", "57600"),

@@ -4,6 +4,7 @@ use field_devices::Points;
 use field_devices::device::nk1::{self, StoreMode};
 use field_devices::device::rp2;
 use field_devices::protocol::can::{Bus, Participant};
+use field_devices::protocol::canopen::NmtState;
 use host_io::program::UsageError;
 use serial_engine::Nanos;
 
@@ -28,8 +29,7 @@ pub struct Node {
 }
 
 trait Simulated: Participant + Points + Sized + 'static {
-    /// What `ctl status` shows besides the points.
-    fn status(&self) -> Settings;
+    fn nmt_state(&mut self, now: Nanos) -> NmtState;
 
     /// Answers a request for its registers, if it has any.
     fn access(&mut self, _now: Nanos, _request: &Request) -> Result<Option<Settings>, UsageError> {
@@ -38,8 +38,8 @@ trait Simulated: Participant + Points + Sized + 'static {
 }
 
 impl Simulated for rp2::Model {
-    fn status(&self) -> Settings {
-        Settings::from_iter([("state".into(), self.node().state().to_string().into())])
+    fn nmt_state(&mut self, now: Nanos) -> NmtState {
+        self.state(now)
     }
 }
 
@@ -48,8 +48,8 @@ impl Simulated for nk1::Slave {
         self.change(now, |memory| plc::access(memory, request))
     }
 
-    fn status(&self) -> Settings {
-        Settings::from_iter([("state".into(), self.node().state().to_string().into())])
+    fn nmt_state(&mut self, now: Nanos) -> NmtState {
+        self.state(now)
     }
 }
 
@@ -104,7 +104,12 @@ impl Plan {
                     outputs: device.outputs(now),
                     input_count: device.input_count(),
                     output_count: device.output_count(),
-                    settings: registers.unwrap_or_else(|| device.status()),
+                    settings: registers.unwrap_or_else(|| {
+                        Settings::from_iter([(
+                            "state".into(),
+                            device.nmt_state(now).to_string().into(),
+                        )])
+                    }),
                 })
             })
         };

@@ -4,7 +4,6 @@ use std::path::Path;
 
 use field_devices::device::nk1::{Master, Memory, Network, Register};
 use field_devices::protocol::can::Bus;
-use host_io::config::File;
 use host_io::program::UsageError;
 use serial_engine::Nanos;
 
@@ -35,7 +34,7 @@ pub fn access(memory: &mut Memory, request: &Request) -> Result<Option<Settings>
 }
 
 pub fn attach_master(bus: &Bus, path: &Path) -> anyhow::Result<Node> {
-    let network = Network::from_file(&File::read(path)?)?;
+    let network = Network::read(path)?;
     let id = network.node_id();
     let node = bus.attach(Master::new(0, network));
     let answer = move |now, request| {

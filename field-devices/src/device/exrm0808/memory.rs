@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use serial_engine::Nanos;
 
-use super::MILLISECOND;
+use crate::MILLISECOND;
 
 pub const INPUTS: usize = 0;
 pub const OUTPUTS: usize = 4;

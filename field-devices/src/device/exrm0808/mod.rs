@@ -11,5 +11,3 @@ mod switches;
 pub use client::{Client, Loss, State};
 pub use model::{Model, Variant};
 pub use switches::{Protocol, Switches, SwitchesError};
-
-const MILLISECOND: serial_engine::Nanos = 1_000_000;

@@ -7,7 +7,8 @@ use serial_engine::{LineError, LineSettings, Nanos};
 
 use super::memory::Memory;
 use super::receiver::{Heard, Receiver};
-use super::{MILLISECOND, Protocol, Switches, service};
+use super::{Protocol, Switches, service};
+use crate::MILLISECOND;
 use crate::protocol::computer_link::{Body, Reply};
 use crate::{Points, Station};
 
@@ -20,6 +21,7 @@ const MAX_REPLIES: usize = 1024;
 
 /// The kind of outputs.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Variant {
     /// The EXRM0808R, whose outputs follow after 10 ms.
     #[default]

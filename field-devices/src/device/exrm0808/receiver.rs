@@ -3,8 +3,9 @@
 use modbus_wire::{Exception, FaultKind, Frame, ascii};
 use serial_engine::{LineError, Nanos};
 
+use super::Protocol;
 use super::rtu::Rtu;
-use super::{MILLISECOND, Protocol};
+use crate::MILLISECOND;
 use crate::protocol::computer_link::{Format, Refusal, Request, RequestDecoder};
 
 pub const LINE_ERROR: Exception = Exception(15);

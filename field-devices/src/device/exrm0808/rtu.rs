@@ -3,8 +3,8 @@
 use modbus_wire::{Direction, Frame, rtu};
 use serial_engine::{LineError, Nanos};
 
-use super::MILLISECOND;
 use super::receiver::{BAD_CHECKSUM, Heard, LINE_ERROR, OVERFLOW};
+use crate::MILLISECOND;
 
 /// The silence before and after a frame, at every baud rate.
 const GAP: Nanos = 10 * MILLISECOND;

@@ -3,10 +3,11 @@
 use std::fmt;
 use std::str::FromStr;
 
+use host_io::config::fold;
 use serial_engine::{Frame, LineSettings, Mode, Parity};
 
 /// What the module speaks. As text: `modbus-rtu`, `modbus-ascii`, `computer-link-1` or
-/// `computer-link-4`.
+/// `computer-link-4`. Case, spaces, hyphens and underscores do not matter.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Protocol {
     /// Computer Link, format 1.
@@ -45,7 +46,7 @@ impl FromStr for Protocol {
     type Err = SwitchesError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let named = |protocol: &Self| protocol.name().eq_ignore_ascii_case(text.trim());
+        let named = |protocol: &Self| fold(protocol.name()) == fold(text);
         Self::ALL.into_iter().find(named).ok_or(SwitchesError::Protocol)
     }
 }
@@ -80,6 +81,7 @@ pub struct Switches {
 
 impl Switches {
     /// The baud rates, in the order of bits 5 and 4.
+    #[doc(hidden)]
     pub const BAUD_RATES: [u32; 4] = [9600, 19200, 38400, 57600];
 
     /// The positions that give these settings.

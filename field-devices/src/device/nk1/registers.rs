@@ -16,7 +16,10 @@ impl Register {
         if number <= Self::LAST.0 { Some(Self(number)) } else { None }
     }
 
-    /// For numbers known to be in range. Panics on others.
+    /// For numbers known to be in range.
+    ///
+    /// # Panics
+    /// If `number` is above 0o41277.
     pub const fn at(number: u16) -> Self {
         Self::new(number).expect("the PLC has this register")
     }
@@ -56,6 +59,7 @@ impl FromStr for Register {
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         text.trim()
             .strip_prefix(['R', 'r'])
+            .map(str::trim_start)
             .filter(|digits| !digits.starts_with('+'))
             .and_then(|digits| Self::new(u16::from_str_radix(digits, 8).ok()?))
             .ok_or_else(|| ParseRegisterError(text.to_owned()))
@@ -87,7 +91,7 @@ pub enum Area {
 
 impl Area {
     /// All of them, in the order of their registers and of their objects.
-    pub const ALL: [Self; 9] = [
+    pub(super) const ALL: [Self; 9] = [
         Self::GlobalInputs,
         Self::GlobalOutputs,
         Self::Inputs,

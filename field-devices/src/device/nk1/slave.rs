@@ -6,7 +6,7 @@ use super::{Area, Memory, Register};
 use crate::Points;
 use crate::protocol::can::{Frame, Participant};
 use crate::protocol::canopen::eds::{self, Product};
-use crate::protocol::canopen::message::cob;
+use crate::protocol::canopen::message::{NmtState, cob};
 use crate::protocol::canopen::node::{Device, Fault, Node, PdoProfile, Profile, Storage};
 
 const PRODUCT: Product<'_> = Product {
@@ -83,9 +83,10 @@ impl Slave {
         eds::export(&PRODUCT, &node, node.id())
     }
 
-    /// Its node, which is also its dictionary.
-    pub fn node(&self) -> &Node<Memory> {
-        &self.node
+    /// Its NMT state at `now`.
+    pub fn state(&mut self, now: Nanos) -> NmtState {
+        self.advance(now);
+        self.node.state()
     }
 
     /// The PLC's memory, as of the last call that gave the time.

@@ -5,16 +5,13 @@ use std::time::Duration;
 
 use tokio::sync::Mutex;
 
+use super::{ERROR_MODE, ERROR_VALUE, INPUTS, OUTPUTS};
 use crate::client::Error;
 use crate::client::canopen::Node;
 use crate::protocol::canopen::message::NmtCommand;
 
 const HEARTBEAT_CONSUMER: u16 = 0x1016;
 const HEARTBEAT_PERIOD: u16 = 0x1017;
-const INPUTS: u16 = 0x6000;
-const OUTPUTS: u16 = 0x6200;
-const ERROR_MODE: u16 = 0x6206;
-const ERROR_VALUE: u16 = 0x6207;
 
 /// An RP2's points. Bit n is point n.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

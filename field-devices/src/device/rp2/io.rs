@@ -2,13 +2,10 @@
 
 use coe_od::{Access, Entry, Row, Table, Tabled, Value};
 
+use super::{ERROR_MODE, ERROR_VALUE, INPUTS, OUTPUTS};
 use crate::protocol::canopen::node::{Device, ErrorBehaviour, Event};
 
 const ERROR_BEHAVIOUR: u16 = 0x1029;
-const INPUTS: u16 = 0x6000;
-const OUTPUTS: u16 = 0x6200;
-const ERROR_MODE: u16 = 0x6206;
-const ERROR_VALUE: u16 = 0x6207;
 
 /// The RP2's part of its node: the inputs, the outputs and their safe state.
 #[derive(Clone, Debug)]

@@ -2,9 +2,11 @@
 
 use serial_engine::Nanos;
 
-use super::{Io, Switches};
+use super::io::Io;
+use super::switches::{BIT_RATES, Switches};
 use crate::Points;
 use crate::protocol::can::{Frame, Participant};
+use crate::protocol::canopen::eds::{self, Product};
 use crate::protocol::canopen::message::{NmtState, cob};
 use crate::protocol::canopen::node::{BusState, Node, PdoProfile, Profile};
 
@@ -16,6 +18,7 @@ const POWER_REGISTER: u8 = 0x41;
 
 /// An error that can be injected, with its sub-index in 0x1029.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum IoError {
     /// In the outputs.
     Output = 2,
@@ -65,9 +68,16 @@ impl Model {
         self.switches
     }
 
-    /// Its node, which is also its dictionary.
-    pub fn node(&self) -> &Node<Io> {
-        &self.node
+    /// The EDS file of a module that has just been switched on.
+    pub fn eds() -> String {
+        let product = Product { vendor: "Kinco", name: "RP2", bit_rates: &BIT_RATES };
+        let Self { node, .. } = Self::default();
+        eds::export(&product, &node, node.id())
+    }
+
+    /// How many frames it has dropped because too many were waiting for the bus.
+    pub fn overruns(&self) -> u64 {
+        self.node.overruns()
     }
 
     /// Its NMT state at `now`.

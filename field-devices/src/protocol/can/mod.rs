@@ -1,10 +1,13 @@
 //! CAN frames, and what sends and receives them.
 
+mod bit_rate;
 mod bus;
 mod frame;
 
 use serial_engine::Nanos;
 
+#[doc(hidden)]
+pub use bit_rate::parse_bit_rate;
 pub(crate) use bus::Tap;
 pub use bus::{Bus, Counters, Node};
 pub use frame::{Frame, Id, ParseFrameError};

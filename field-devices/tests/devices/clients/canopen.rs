@@ -7,7 +7,7 @@ use coe_od::{Abort, Access, DataType, Entry, Row, Table, Tabled, Value};
 use field_devices::client::canopen::{Bus, Event};
 use field_devices::client::{Error, Options};
 use field_devices::protocol::canopen::eds::{self, Product};
-use field_devices::protocol::canopen::message::{NmtCommand, NmtState};
+use field_devices::protocol::canopen::{NmtCommand, NmtState};
 use tokio::net::TcpListener;
 use tokio::process::Command;
 use tokio::time::timeout;

@@ -3,7 +3,7 @@
 use field_devices::client::canopen::{Bus, Event};
 use field_devices::client::{Error, Options};
 use field_devices::device::rp2::{Client, Model, SafeState};
-use field_devices::protocol::canopen::message::NmtState;
+use field_devices::protocol::canopen::NmtState;
 use field_devices::protocol::{can, slcan, socketcand};
 use field_devices::{Points, Station};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream, duplex};

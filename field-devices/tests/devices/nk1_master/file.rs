@@ -7,6 +7,11 @@ fn each_mistake_is_named() {
     let cases = [
         ("\"R3000\"", "3000", "R2000 to R5000"),
         ("R3000", "R3008", "octal"),
+        ("R3000", "R-3000", "octal"),
+        ("base =", "format = 2\nbase =", "format"),
+        ("base =", "bit_rate = 500\nbase =", "125k"),
+        ("base =", "bit_rate = 'fast'\nbase =", "125k"),
+        ("life_factor", "life_facter", "did you mean `life_factor`"),
         ("\"R3000\"", "'R3000'\nraw_can = true", "R2000 to R2400"),
         ("node = 3", "node = 1", "1 is taken"),
         ("node = 3", "node = 2", "2 is taken"),
@@ -27,6 +32,29 @@ fn each_mistake_is_named() {
         let error = network(&THROUGH_MASTER.replace(right, wrong)).unwrap_err();
         assert!(error.contains(advice), "{wrong}: {error}");
     }
+}
+
+#[test]
+fn a_file_of_format_1_runs() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/devices/nk1_master/format-1.toml");
+    let bus = Bus::new();
+    let master = bus.attach(Master::new(0, Network::read(path).unwrap()));
+    let [two, three] = [2, 3].map(|id| bus.attach(Slave::new(id, StoreMode::Batch).unwrap()));
+    master.with(0, |master| master.change(0, |memory| put(memory, 0o10120, &[7])));
+    three.with(0, |slave| slave.change(0, |memory| put(memory, 0o2001, &[9])));
+    bus.run(2000 * MS);
+    assert_eq!(master.peek(|m| words(m.memory(), 0o7675, 4)), [0x0531, 300, 0o10000, 1]);
+    assert_eq!(master.peek(|m| words(m.memory(), 0o10620, 1)), [9]);
+    assert_eq!(two.peek(|slave| words(slave.memory(), 0o2001, 2)), [7, 0x1234]);
+}
+
+#[test]
+fn a_bit_rate_is_spelt_as_in_a_flag() {
+    let with = |rate| network(&format!("base = 'r 3000'\nbit_rate = {rate}")).unwrap();
+    for rate in ["250000", "'250000'", "'250 kbit/s'", "'250Kbps'"] {
+        assert_eq!(with(rate), with("'250k'"));
+    }
+    assert_ne!(with("'250k'"), with("'1M'"));
 }
 
 fn slaves(count: u8, pdo: &str) -> Result<Network, String> {

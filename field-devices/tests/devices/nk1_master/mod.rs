@@ -10,7 +10,6 @@ use std::collections::VecDeque;
 
 use field_devices::device::nk1::{Master, Memory, Network, Register, Slave, StoreMode};
 use field_devices::protocol::can::{Bus, Frame, Node, Participant};
-use host_io::config::File;
 use serial_engine::Nanos;
 
 const MS: Nanos = 1_000_000;
@@ -18,7 +17,7 @@ const SLAVE_TO_SLAVE: &str = include_str!("../../../../examples/nk1-slave-to-sla
 const THROUGH_MASTER: &str = include_str!("../../../../examples/nk1-through-master.toml");
 
 fn network(text: &str) -> Result<Network, String> {
-    Network::from_file(&File::from_text("network.toml", text)).map_err(|error| error.to_string())
+    text.parse::<Network>().map_err(|error| error.to_string())
 }
 
 fn frames(text: &str) -> Vec<Frame> {

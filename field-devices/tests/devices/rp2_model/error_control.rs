@@ -1,5 +1,4 @@
-use field_devices::device::rp2::IoError;
-use field_devices::protocol::canopen::node::BusState;
+use field_devices::device::rp2::{BusState, IoError};
 
 use super::*;
 

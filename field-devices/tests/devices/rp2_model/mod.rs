@@ -8,7 +8,7 @@ mod vectors;
 use field_devices::Points;
 use field_devices::device::rp2::{Model, Switches};
 use field_devices::protocol::can::{Frame, Participant};
-use field_devices::protocol::canopen::message::NmtState;
+use field_devices::protocol::canopen::NmtState;
 
 const MS: u64 = 1_000_000;
 const START: &str = "000#0101";
@@ -140,7 +140,7 @@ fn a_communication_reset_keeps_the_outputs_and_their_settings() {
 fn replies_that_the_bus_does_not_take_are_bounded_and_counted() {
     let mut rig = Rig::booted();
     let replies = rig.send(&"601#4000100000000000 ".repeat(1000)).split(' ').count();
-    assert_eq!((replies, rig.model.node().overruns()), (65, 935));
+    assert_eq!((replies, rig.model.overruns()), (65, 935));
     assert_eq!(rig.read(0x1000, 0), 0x0003_0191);
 }
 

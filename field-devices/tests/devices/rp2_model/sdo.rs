@@ -48,8 +48,10 @@ fn only_mappable_entries_map_and_at_their_own_length() {
 
 #[test]
 fn no_other_object_exists() {
-    let model = Model::default();
-    let indices: Vec<_> = coe_od::objects(model.node()).map(|o| format!("{:X}", o.index)).collect();
+    let eds = Model::eds();
+    let sections = eds.lines().filter_map(|line| line.strip_prefix('[')?.strip_suffix(']'));
+    let mut indices: Vec<_> = sections.filter(|name| name.len() == 4).collect();
+    indices.sort_unstable();
     let expected =
         "1000 1001 1005 100C 100D 1014 1016 1017 1018 1029 1400 1600 1800 1A00 6000 6200 6206 6207";
     assert_eq!(indices.join(" "), expected);

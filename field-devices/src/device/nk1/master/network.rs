@@ -1,9 +1,5 @@
 //! What the master knows of its network.
 
-use serial_engine::Nanos;
-
-pub(super) const MS: Nanos = 1_000_000;
-
 /// A checked network configuration, as the vendor's tool downloads it to the board.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Network {

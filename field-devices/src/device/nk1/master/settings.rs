@@ -3,7 +3,8 @@
 use serial_engine::Nanos;
 
 use super::layout::block_fits;
-use super::network::{MS, Network};
+use super::network::Network;
+use crate::MILLISECOND;
 use crate::device::nk1::{Memory, Register};
 
 const PROTOCOL: Register = Register::at(0o7674);
@@ -45,7 +46,7 @@ impl Settings {
         let station = checked(STATION, &|station| {
             (1..=127).contains(&(station >> 8)) && station >> 4 & 0xF <= 5 && station & MASTER != 0
         })?;
-        let timeout = Nanos::from(checked(TIMEOUT, &|ms| (1..=9999).contains(&ms))?) * MS;
+        let timeout = Nanos::from(checked(TIMEOUT, &|ms| (1..=9999).contains(&ms))?) * MILLISECOND;
         let raw_can = memory.get(RAW_CAN) & 1 != 0;
         let base = checked(BASE, &|base| block_fits(base, raw_can))?;
         Ok(Self { node: (station >> 8) as u8, base, timeout, raw_can })

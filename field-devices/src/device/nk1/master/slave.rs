@@ -2,14 +2,15 @@
 
 use serial_engine::Nanos;
 
-use super::network::{ErrorControl, MS, Network, SlaveConfig};
+use super::network::{ErrorControl, Network, SlaveConfig};
 use super::startup::Plan;
 use super::timer::Period;
 use super::transfer::{Access, Outbox, Outcome, Transfer};
+use crate::MILLISECOND;
 use crate::protocol::can::Frame;
 use crate::protocol::canopen::message::{GuardRequest, Heartbeat, Nmt, NmtCommand, NmtState};
 
-const RETRY: Nanos = 1000 * MS;
+const RETRY: Nanos = 1000 * MILLISECOND;
 const DEVICE_TYPE: Access = Access::Read { index: 0x1000, subindex: 0, size: 4 };
 
 #[derive(Debug)]
@@ -92,7 +93,7 @@ impl Slave {
             }
             ErrorControl::Heartbeat { timeout_ms, .. } => timeout_ms.into(),
         };
-        Some(heard + ms * MS)
+        Some(heard + ms * MILLISECOND)
     }
 
     /// Ends a transfer that is over, and supervises.

@@ -2,7 +2,7 @@
 
 use serial_engine::Nanos;
 
-use super::network::MS;
+use crate::MILLISECOND;
 
 #[derive(Debug)]
 pub struct Period {
@@ -14,7 +14,7 @@ pub struct Period {
 impl Period {
     /// First due one period after `now`; never, if `ms` is 0.
     pub fn new(now: Nanos, ms: u16) -> Self {
-        let length = Nanos::from(ms) * MS;
+        let length = Nanos::from(ms) * MILLISECOND;
         Self { length, next: (ms != 0).then_some(now + length) }
     }
 

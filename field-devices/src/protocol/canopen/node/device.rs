@@ -16,7 +16,6 @@ pub trait Device: Dictionary + Send {
 
 /// What a node tells its device.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Event {
     /// Power-on or NMT "reset node". `ResetCommunication` follows.
     ResetApplication,
@@ -41,7 +40,6 @@ pub enum ErrorBehaviour {
 
 /// An error that lasts until its cause has gone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Fault {
     /// The heartbeat that 0x1016 watches is overdue.
     HeartbeatLost,
@@ -91,7 +89,6 @@ pub enum Storage {
 
 /// A PDO as it leaves the factory, with transmission type 255.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct PdoProfile {
     /// Its identifier less the node id, or `None` if it is disabled.
     pub base: Option<u16>,
@@ -120,7 +117,6 @@ impl PdoProfile {
 
 /// Which communication objects a node has, and their factory values.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Profile {
     /// 0x1000.
     pub device_type: u32,

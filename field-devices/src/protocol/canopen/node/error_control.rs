@@ -3,7 +3,8 @@
 use serial_engine::Nanos;
 
 use super::objects::{CONSUMER, ERROR_HISTORY, ERROR_REGISTER, GUARD_TIME, LIFE_FACTOR, PRODUCER};
-use super::{BusState, Device, ErrorBehaviour, Event, Fault, MILLISECOND, Node};
+use super::{BusState, Device, ErrorBehaviour, Event, Fault, Node};
+use crate::MILLISECOND;
 use crate::protocol::canopen::message::{Emcy, Heartbeat, NmtState};
 
 #[derive(Clone, Copy, Debug, Default)]

@@ -23,7 +23,6 @@ use self::pdo::{Rpdo, Tpdo};
 use super::message::{GuardRequest, Heartbeat, Nmt, NmtCommand, NmtState, cob};
 use crate::protocol::can::{Frame, Id, Participant};
 
-const MILLISECOND: Nanos = 1_000_000;
 /// How many frames may wait for the bus, beyond one for each TPDO.
 const QUEUE: usize = 64;
 
@@ -52,39 +51,25 @@ impl<D: Device> Node<D> {
     /// # Panics
     /// If `id` is not 1 to 127.
     pub fn new(id: u8, profile: Profile, device: D) -> Self {
+        assert!((1..=127).contains(&id), "a node id is 1 to 127, not {id}");
         let mut node = Self {
             id,
-            profile: Profile::default(),
+            objects: Objects::new(id, &profile),
+            rpdos: vec![Rpdo::default(); profile.rpdos.len().min(MOST_PDOS.into())],
+            tpdos: vec![Tpdo::default(); profile.tpdos.len().min(MOST_PDOS.into())],
+            profile,
             device,
-            objects: Objects::default(),
             state: NmtState::PreOperational,
             powered: true,
             bus: BusState::ErrorActive,
             now: 0,
-            rpdos: Vec::new(),
-            tpdos: Vec::new(),
             watch: Watch::default(),
             faults: Vec::new(),
             queue: VecDeque::new(),
             overruns: 0,
         };
-        node.reconfigure(0, id, profile);
+        node.boot();
         node
-    }
-
-    /// Takes another node id and profile, and boots. Kept values that differed from the factory's
-    /// stay.
-    ///
-    /// # Panics
-    /// If `id` is not 1 to 127.
-    pub fn reconfigure(&mut self, now: Nanos, id: u8, profile: Profile) {
-        assert!((1..=127).contains(&id), "a node id is 1 to 127, not {id}");
-        self.objects.describe(id, &profile);
-        self.rpdos = vec![Rpdo::default(); profile.rpdos.len().min(MOST_PDOS.into())];
-        self.tpdos = vec![Tpdo::default(); profile.tpdos.len().min(MOST_PDOS.into())];
-        (self.now, self.id, self.profile) = (self.now.max(now), id, profile);
-        self.queue.clear();
-        self.boot();
     }
 
     /// Its node id.

@@ -55,9 +55,13 @@ fn writable(entry: Entry<'static>) -> Entry<'static> {
 }
 
 impl Objects {
-    /// Describes the objects anew. What is kept stays, where its entry does.
-    pub fn describe(&mut self, node: u8, profile: &Profile) {
-        self.described.clear();
+    pub fn new(node: u8, profile: &Profile) -> Self {
+        let mut objects = Self::default();
+        objects.describe(node, profile);
+        objects
+    }
+
+    fn describe(&mut self, node: u8, profile: &Profile) {
         self.variable(0x1000, Entry::u32(0, "Device type").default(profile.device_type.into()));
         self.variable(ERROR_REGISTER, Entry::u8(0, "Error register"));
         if profile.error_history {

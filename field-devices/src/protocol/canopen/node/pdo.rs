@@ -4,7 +4,8 @@ use coe_od::{Dictionary, Value};
 use serial_engine::Nanos;
 
 use super::objects::{MOST_PDOS, NO_REMOTE, RPDO, TPDO, TPDO_MAPPING, parameter};
-use super::{Device, Fault, MILLISECOND, Node};
+use super::{Device, Fault, Node};
+use crate::MILLISECOND;
 use crate::protocol::can::Frame;
 use crate::protocol::canopen::message::NmtState;
 

@@ -4,9 +4,8 @@
 
 mod sdo;
 
-use std::fmt;
-
 pub use self::sdo::{Payload, SdoReply, SdoRequest, Segment};
+pub use super::{Emcy, NmtCommand, NmtState};
 use crate::protocol::can::{Frame, Id};
 
 /// The predefined identifiers. All but `NMT` and `SYNC` have the node id added.
@@ -30,37 +29,13 @@ pub mod cob {
 }
 
 /// The node, 1 to 127, whose identifier above `base` the frame has.
-fn node_of(frame: &Frame, base: u16) -> Option<u8> {
+pub(super) fn node_of(frame: &Frame, base: u16) -> Option<u8> {
     let Id::Standard(id) = frame.id() else { return None };
     id.checked_sub(base).filter(|node| (1..=127).contains(node)).map(|node| node as u8)
 }
 
-fn frame(base: u16, node: u8, data: &[u8]) -> Frame {
+pub(super) fn frame(base: u16, node: u8, data: &[u8]) -> Frame {
     Frame::standard(base + u16::from(node), data)
-}
-
-/// What an NMT master can tell a node.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum NmtCommand {
-    /// Enter operational.
-    Start = 0x01,
-    /// Enter stopped.
-    Stop = 0x02,
-    /// Enter pre-operational.
-    PreOperational = 0x80,
-    /// Return every object to its power-on value, and boot.
-    ResetNode = 0x81,
-    /// Return 0x1000 to 0x1FFF to their power-on values, and boot.
-    ResetCommunication = 0x82,
-}
-
-impl NmtCommand {
-    /// The command with this specifier.
-    pub fn from_code(code: u8) -> Option<Self> {
-        [Self::Start, Self::Stop, Self::PreOperational, Self::ResetNode, Self::ResetCommunication]
-            .into_iter()
-            .find(|command| *command as u8 == code)
-    }
 }
 
 /// An NMT message. It is never answered.
@@ -84,39 +59,6 @@ impl Nmt {
     /// Its frame.
     pub fn to_frame(self) -> Frame {
         Frame::standard(cob::NMT, &[self.command as u8, self.node])
-    }
-}
-
-/// A node's NMT state, with the code that it reports.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum NmtState {
-    /// It has just booted, and is pre-operational from now on.
-    BootUp = 0x00,
-    /// Only NMT and error control work.
-    Stopped = 0x04,
-    /// Everything works.
-    Operational = 0x05,
-    /// Everything but PDOs works.
-    PreOperational = 0x7F,
-}
-
-impl NmtState {
-    /// The state with this code.
-    pub fn from_code(code: u8) -> Option<Self> {
-        [Self::BootUp, Self::Stopped, Self::Operational, Self::PreOperational]
-            .into_iter()
-            .find(|state| *state as u8 == code)
-    }
-}
-
-impl fmt::Display for NmtState {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::BootUp => "boot-up",
-            Self::Stopped => "stopped",
-            Self::Operational => "operational",
-            Self::PreOperational => "pre-operational",
-        })
     }
 }
 
@@ -165,63 +107,7 @@ impl GuardRequest {
     }
 }
 
-/// An emergency message.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Emcy {
-    /// The sender.
-    pub node: u8,
-    /// The error code; 0 says that an error has gone.
-    pub code: u16,
-    /// The error register, 0x1001.
-    pub register: u8,
-    /// The manufacturer's bytes.
-    pub data: [u8; 5],
-}
-
-impl Emcy {
-    /// Reads a frame. Some devices leave out manufacturer's bytes: those read as 0.
-    pub fn parse(frame: &Frame) -> Option<Self> {
-        let &[low, high, register, ref rest @ ..] = frame.data() else { return None };
-        let (node, code) = (node_of(frame, cob::EMCY)?, u16::from_le_bytes([low, high]));
-        Some(Self { node, code, register, data: padded(rest) })
-    }
-
-    /// Its frame.
-    pub fn to_frame(self) -> Frame {
-        let data = [&self.code.to_le_bytes()[..], &[self.register], &self.data].concat();
-        frame(cob::EMCY, self.node, &data)
-    }
-
-    /// What the code, or else its class, means.
-    pub fn meaning(&self) -> &'static str {
-        match self.code {
-            0x0000..=0x00FF => "an error has gone",
-            0x2000..=0x2FFF => "a current fault",
-            0x3000..=0x3FFF => "a voltage fault",
-            0x4000..=0x4FFF => "a temperature fault",
-            0x5000..=0x5FFF => "a hardware fault",
-            0x6000..=0x6FFF => "a software fault",
-            0x8110 => "CAN frames were lost",
-            0x8120 => "the CAN controller is error passive",
-            0x8130 => "the heartbeat or life guard was lost",
-            0x8140 => "recovered from bus-off",
-            0x8210 => "a PDO was too short",
-            0x8220 => "a PDO was too long",
-            0x8100..=0x82FF => "a communication fault",
-            0xFF00..=0xFFFF => "a fault of the manufacturer's own",
-            _ => "an error",
-        }
-    }
-}
-
-impl fmt::Display for Emcy {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { code, register, .. } = self;
-        write!(f, "0x{code:04X} ({}), error register 0x{register:02X}", self.meaning())
-    }
-}
-
-fn padded<const N: usize>(bytes: &[u8]) -> [u8; N] {
+pub(super) fn padded<const N: usize>(bytes: &[u8]) -> [u8; N] {
     std::array::from_fn(|at| bytes.get(at).copied().unwrap_or(0))
 }
 

@@ -1,11 +1,18 @@
-//! Reads and checks a network file.
+//! Reads a network file.
 
+mod conflicts;
+
+use std::path::Path;
+use std::str::FromStr;
 use std::time::Duration;
 
-use host_io::config::{Error, File, Table, Value, fold};
+use host_io::config::{Error, File, Table, Value};
 
-use super::layout::{IMAGE_REGISTERS, block_fits};
+use self::conflicts::{check_pdos, check_watch};
+use super::layout::block_fits;
 use super::network::{ErrorControl, Network, Pdo, SlaveConfig, Write};
+use crate::device::nk1::Register;
+use crate::protocol::can::parse_bit_rate;
 
 const MASTER_KEYS: &[&str] = &[
     "format",
@@ -35,8 +42,8 @@ const SLAVE_KEYS: &[&str] = &[
 ];
 const RPDO_KEYS: &[&str] = &["number", "id", "type", "objects"];
 const TPDO_KEYS: &[&str] = &["number", "id", "type", "event_timer", "inhibit_time", "objects"];
-const BIT_RATES: [(&str, u16); 6] =
-    [("20k", 0), ("50k", 1), ("125k", 2), ("250k", 3), ("500k", 4), ("1M", 5)];
+/// By their codes in R7675.
+const BIT_RATES: [&str; 6] = ["20k", "50k", "125k", "250k", "500k", "1M"];
 const MAX_AUTO_SDOS: usize = 20;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -59,8 +66,22 @@ impl Direction {
     }
 }
 
+/// Takes the text of a network file, as [`Network::read`] does.
+impl FromStr for Network {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        Self::from_file(&File::from_text("network.toml", text))
+    }
+}
+
 impl Network {
     /// Reads a network file, and refuses what the board could not run.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::from_file(&File::read(path.as_ref())?)
+    }
+
+    #[doc(hidden)]
     pub fn from_file(file: &File) -> Result<Self, Error> {
         let root = file.root(MASTER_KEYS)?;
         root.optional("format", |value| value.integer_among(&[1u8]))?;
@@ -97,7 +118,7 @@ fn master(root: &Table) -> Result<Network, Error> {
     let raw_can = root.optional("raw_can", Value::boolean)?.unwrap_or(false);
     Ok(Network {
         node: root.optional("node", node)?.unwrap_or(1),
-        bit_rate: root.optional("bit_rate", |value| value.choice(&BIT_RATES))?.unwrap_or(4),
+        bit_rate: root.optional("bit_rate", bit_rate)?.unwrap_or(4),
         base: base(root.require("base")?, raw_can)?,
         timeout_ms: root.optional("timeout", |value| millis(value, 1, 9999))?.unwrap_or(500),
         raw_can,
@@ -112,9 +133,14 @@ fn node(value: Value) -> Result<u8, Error> {
     value.integer(1..=127)
 }
 
+fn bit_rate(value: Value) -> Result<u16, Error> {
+    let rate = parse_bit_rate(&value.text()?);
+    let code = (0..).zip(BIT_RATES).find(|(_, name)| parse_bit_rate(name) == rate);
+    code.map(|(code, _)| code).ok_or_else(|| value.unknown(&BIT_RATES))
+}
+
 fn base(value: Value, raw_can: bool) -> Result<u16, Error> {
-    let text = fold(&value.text()?);
-    let number = text.strip_prefix('r').and_then(|digits| u16::from_str_radix(digits, 8).ok());
+    let number = value.text()?.parse().ok().map(Register::number);
     number.filter(|&base| block_fits(base, raw_can)).ok_or_else(|| {
         value.error(match raw_can {
             true => "with raw CAN, name a register from R2000 to R2400 or R10000 to R32000 (octal)",
@@ -238,73 +264,4 @@ fn auto_sdo(table: &Table) -> Result<Write, Error> {
     let size = table.require("size")?.integer_among(&[1u8, 2, 4])?;
     let value = table.require("value")?.integer(0..=u32::MAX >> (32 - 8 * size))?;
     Ok(Write { index, subindex, size, value })
-}
-
-fn check_watch(network: &Network, table: &Table, slave: &SlaveConfig) -> Result<(), Error> {
-    let Some((watched, timeout_ms)) = slave.watch else { return Ok(()) };
-    let other = network.slaves.iter().find(|other| other.node == watched && watched != slave.node);
-    let period_ms = match other.map(|other| other.error_control) {
-        Some(ErrorControl::Heartbeat { period_ms, .. }) => period_ms,
-        _ if watched == network.node => network.heartbeat_ms,
-        _ => 0,
-    };
-    let message = match period_ms {
-        0 => format!("node {watched} must be another node of this file, with a `heartbeat`"),
-        _ if timeout_ms > period_ms => return Ok(()),
-        _ => format!("the timeout must be longer than node {watched}'s heartbeat, {period_ms} ms"),
-    };
-    Err(table.require("watch")?.error(message))
-}
-
-/// Checks the numbers, the ids and the room in the image. `tables` are in the slaves' order.
-fn check_pdos(network: &Network, tables: &[Table], direction: Direction) -> Result<(), Error> {
-    let mut sent = Vec::new();
-    let mut registers = 0;
-    for (table, slave) in tables.iter().zip(&network.slaves) {
-        let transmit = direction == Direction::Transmit;
-        let pdos = if transmit { &slave.tpdos } else { &slave.rpdos };
-        for (at, (table, pdo)) in direction.tables(table)?.iter().zip(pdos).enumerate() {
-            let id = pdo.id;
-            if pdos[..at].iter().any(|other| other.number == pdo.number) {
-                return Err(table.error(format!("this slave has PDO {} twice", pdo.number)));
-            }
-            let mut own = pdos[..at].iter().chain(slave.tpdos.iter().filter(|_| !transmit));
-            if own.any(|other| other.id == id) {
-                return Err(table.error(format!("two PDOs of this slave have the id {id:#X}")));
-            }
-            if transmit || !network.produces(id) {
-                check_id(network, pdo, direction).map_err(|message| table.error(message))?;
-                if transmit || slave.listed {
-                    if sent.contains(&id) {
-                        return Err(table.error(format!("{id:#X} is taken; choose another `id`")));
-                    }
-                    sent.push(id);
-                }
-            }
-            registers += if slave.listed { pdo.registers() } else { 0 };
-            if registers > IMAGE_REGISTERS {
-                return Err(table.error(format!(
-                    "this PDO overfills the image's {IMAGE_REGISTERS} registers; \
-                     map less, or give a slave `listed = false`"
-                )));
-            }
-        }
-    }
-    Ok(())
-}
-
-fn check_id(network: &Network, pdo: &Pdo, direction: Direction) -> Result<(), String> {
-    let (function, node) = (pdo.id & 0x780, (pdo.id & 0x7F) as u8);
-    let in_range = |number| {
-        node != 0 && [direction, Direction::Transmit].iter().any(|d| d.function(number) == function)
-    };
-    match pdo.number {
-        number @ 1..=4 if in_range(number) => Ok(()),
-        number @ 1..=4 => {
-            let first = direction.function(number) + 1;
-            Err(format!("give this PDO an `id` from {first:#X} to {:#X}", first + 126))
-        }
-        _ if (1..=4).any(in_range) && !network.has_node(node) => Ok(()),
-        _ => Err("PDOs 5 to 8 take the `id` of a PDO 1 to 4 of a node id not in use".into()),
-    }
 }
