@@ -40,7 +40,7 @@ impl Device {
         let master = Place { side: Side::Master, ..device };
         match event.kind {
             Kind::Addressed(_) => self.forget(),
-            Kind::SyncManager(0 | 1, _) => self.mailbox.forget(),
+            Kind::SyncManager(0 | 1) => self.mailbox.forget(),
             Kind::AlControl(control) => {
                 self.machine.request(control);
                 self.forget_channels();
@@ -68,8 +68,8 @@ impl Device {
                 }
             }
             Kind::MailboxReadLost => self.mailbox.lose_read(),
-            Kind::RepeatRequest(_) if event.confirmed => self.mailbox.repeat(),
-            Kind::RepeatRequest(_) => self.mailbox.forget(),
+            Kind::RepeatRequest if event.confirmed => self.mailbox.repeat(),
+            Kind::RepeatRequest => self.mailbox.forget(),
             Kind::Outputs(image) => {
                 if let Some(channel) = self.channel(image.channel) {
                     channel.outputs(master, image, report);

@@ -2,14 +2,6 @@
 //!
 //! A rule is judged only on what the capture shows. Where a frame is missing, the rules that would
 //! need it start afresh, so loss causes no finding.
-//!
-//! ```no_run
-//! use captures::{check, read::Reader};
-//!
-//! let report = check::check(Reader::open("start-up.pcapng")?);
-//! assert!(report.passed(), "{report}");
-//! # Ok::<(), captures::read::Error>(())
-//! ```
 
 mod counters;
 mod device;
@@ -28,7 +20,7 @@ mod tests;
 pub use report::{Finding, MAX_FINDINGS, MAX_REFUSALS, Place, Refusal, Report, Side, Tally};
 pub use rule::Rule;
 
-use crate::read::{Item, Reader};
+use crate::read::{Error, Item, Reader};
 use crate::trace::{Bus, Event};
 use counters::Counters;
 use device::{Device, Gaps};
@@ -70,6 +62,9 @@ pub fn check(mut reader: Reader<'_>) -> Report {
         });
         gaps.requests += out_of_order;
         gaps.replies += u64::from(exchange.reply.is_none());
+        if bus.has_overflowed() {
+            break Some(Error::TooManyDevices.to_string());
+        }
     };
     report.finish(reader.summary(), damage);
     report

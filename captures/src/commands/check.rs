@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::io::{self, ErrorKind, Write};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use captures::check::{Report, check};
@@ -37,7 +38,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     if let Some(path) = &args.junit {
         let mut xml = Vec::new();
         report.write_junit(&name, &mut xml)?;
-        fs::write(path, xml)
+        write_whole(path, &xml)
             .map_err(|error| UsageError(format!("cannot write {}: {error}", path.display())))?;
     }
     match report.error() {
@@ -52,6 +53,16 @@ fn print(report: &Report, json: bool) -> io::Result<()> {
     if json { report.write_json(out) } else { write!(out, "{report}") }
 }
 
+/// Leaves no half of a report behind. It is written in place, since `path` may be a pipe.
+fn write_whole(path: &Path, report: &[u8]) -> io::Result<()> {
+    fs::File::create(path)?.write_all(report).inspect_err(|_| {
+        if path.symlink_metadata().is_ok_and(|it| it.is_file()) {
+            let _ = fs::remove_file(path);
+        }
+    })
+}
+
 fn is_same_file(a: &Path, b: &Path) -> bool {
-    a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
+    let identity = |path: &Path| path.metadata().ok().map(|it| (it.dev(), it.ino()));
+    identity(a).is_some_and(|a| Some(a) == identity(b))
 }

@@ -2,12 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, BufWriter, ErrorKind, Write};
+use std::ops::ControlFlow;
 use std::path::PathBuf;
 
-use anyhow::Context;
-use captures::decode::{Decoder, Direction, Entry, What};
+use captures::decode::{Device, Direction, Entry, Terminal, What, decode};
 use captures::read::{Reader, Summary};
-use captures::trace::{Device, Terminal};
 use host_io::program::{Exit, UsageError};
 use serde_json::json;
 
@@ -30,35 +29,25 @@ pub struct Args {
 
 pub fn run(args: &Args) -> anyhow::Result<()> {
     let unreadable = |error| UsageError(format!("cannot read {}: {error}", args.file.display()));
-    let mut reader = Reader::open(&args.file).map_err(unreadable)?;
-    let mut decoder = Decoder::new(&args.terminal);
+    let reader = Reader::open(&args.file).map_err(unreadable)?;
     let out = BufWriter::new(io::stdout().lock());
     let mut printer = Printer { args, out, entries: 0, streams: BTreeMap::new(), gaps: 0 };
     let mut written = printer.begin();
-    let mut read = Ok(());
-    let mut more = true;
-    while more && written.is_ok() {
-        let sink = &mut |entry: Entry| {
-            if written.is_ok() {
-                written = printer.entry(&entry);
-            }
-        };
-        match reader.next_item() {
-            Ok(Some(item)) => decoder.feed(&item, sink),
-            end => {
-                (more, read) = (false, end.map(drop));
-                decoder.finish(sink);
-            }
+    let report = decode(reader, &args.terminal, |entry| {
+        if written.is_ok() {
+            written = printer.entry(&entry);
         }
-    }
-    let mut devices: Vec<_> = decoder.bus().devices().collect();
-    devices.sort_by_key(|device| (device.position.is_none(), device.position, device.address));
-    match written.and_then(|()| printer.end(&devices, reader.summary())) {
+        if written.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    });
+    match written.and_then(|()| printer.end(&report.devices, report.summary)) {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => return Ok(()),
-        written => written.context("cannot write to standard output")?,
+        written => written
+            .map_err(|error| UsageError(format!("cannot write to standard output: {error}")))?,
     }
-    read.map_err(unreadable)?;
-    args.stream.as_ref().map_or(Ok(()), |name| printer.vouch_for(name, reader.summary()))
+    if let Some(error) = report.error {
+        return Err(unreadable(error).into());
+    }
+    args.stream.as_ref().map_or(Ok(()), |name| printer.vouch_for(name, report.summary))
 }
 
 struct Printer<'a, W> {
@@ -110,9 +99,9 @@ impl<W: Write> Printer<'_, W> {
         }
     }
 
-    fn end(&mut self, devices: &[&Device], summary: Summary) -> io::Result<()> {
+    fn end(&mut self, devices: &[Device], summary: Summary) -> io::Result<()> {
         if self.args.json {
-            let devices: Vec<_> = devices.iter().copied().map(device_json).collect();
+            let devices: Vec<_> = devices.iter().map(device_json).collect();
             let (devices, streams, file) = (json!(devices), json!(self.streams), json!(summary));
             writeln!(
                 self.out,
@@ -124,7 +113,7 @@ impl<W: Write> Printer<'_, W> {
         self.out.flush()
     }
 
-    fn tables(&mut self, devices: &[&Device], summary: Summary) -> io::Result<()> {
+    fn tables(&mut self, devices: &[Device], summary: Summary) -> io::Result<()> {
         let out = &mut self.out;
         if !devices.is_empty() {
             writeln!(out, "\nDevice    Address  Vendor      Product     Revision    Name")?;
@@ -159,7 +148,10 @@ impl<W: Write> Printer<'_, W> {
 
     /// Raw bytes cannot say what they lack, so standard error and the exit code do.
     fn vouch_for(&self, name: &str, summary: Summary) -> anyhow::Result<()> {
-        summary.remarks().iter().for_each(|remark| eprintln!("{remark}"));
+        for remark in summary.remarks() {
+            // Unlike `eprintln!`, this does not panic when the reader has left.
+            let _ = writeln!(io::stderr(), "{remark}");
+        }
         if self.gaps > 0 {
             let gaps = self.gaps;
             let message =

@@ -1,14 +1,16 @@
 //! `ecat-capture replay`.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, Seek, Write};
+use std::io::{self, ErrorKind, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::Context;
 use captures::read::{self, Reader};
 use captures::replay::{Report, replay};
 use host_io::program::{Exit, UsageError};
 use slave_sim::config::Config;
+
+/// The most bytes that are copied from a pipe.
+const MAX_PIPED: u64 = 4 << 30;
 
 /// Feeds a capture's requests to simulated devices and compares the answers
 #[derive(clap::Args)]
@@ -48,7 +50,8 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     };
     match io::stdout().write_all(text.as_bytes()) {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => {}
-        written => written.context("cannot write to standard output")?,
+        written => written
+            .map_err(|error| UsageError(format!("cannot write to standard output: {error}")))?,
     }
     match report.different {
         0 => Ok(()),
@@ -57,17 +60,39 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
 }
 
 /// A replay takes several passes, so what comes through a pipe goes to a temporary file.
-fn rereadable(path: &Path) -> io::Result<File> {
-    let mut source: Box<dyn io::Read> = if path == Path::new("-") {
-        Box::new(io::stdin())
-    } else {
-        let file = File::open(path)?;
-        if file.metadata()?.is_file() {
-            return Ok(file);
-        }
-        Box::new(file)
-    };
+fn rereadable(path: &Path) -> Result<File, read::Error> {
+    if path == Path::new("-") {
+        return copy(io::stdin(), MAX_PIPED);
+    }
+    let file = File::open(path)?;
+    if file.metadata()?.is_file() { Ok(file) } else { copy(file, MAX_PIPED) }
+}
+
+fn copy(mut pipe: impl Read, limit: u64) -> Result<File, read::Error> {
+    // Refuse what is no capture before it fills the disk.
+    let mut start = Vec::new();
+    pipe.by_ref().take(1 << 18).read_to_end(&mut start)?;
+    Reader::new(&start[..])?;
+
     let mut copy = tempfile::tempfile()?;
-    io::copy(&mut source, &mut copy)?;
+    if io::copy(&mut start.chain(pipe).take(limit + 1), &mut copy)? > limit {
+        let message = format!("a pipe may bring {limit} bytes at most; save it to a file first");
+        return Err(io::Error::other(message).into());
+    }
     Ok(copy)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_endless_pipe_is_refused() {
+        assert!(matches!(copy(io::repeat(0), MAX_PIPED), Err(read::Error::NotACapture)));
+        let capture = &include_bytes!("../../reference/sdo.pcapng")[..];
+        let length = capture.len() as u64;
+        assert_eq!(copy(capture, length).unwrap().metadata().unwrap().len(), length);
+        let error = copy(capture.chain(io::repeat(0)), length).unwrap_err();
+        assert!(error.to_string().ends_with("save it to a file first"), "{error}");
+    }
 }

@@ -34,14 +34,19 @@ pub struct Entry<'a> {
 #[allow(missing_docs, reason = "the fields are those of the documented JSON")]
 pub enum What {
     /// The master gave the device a station address.
+    #[non_exhaustive]
     Addressed { address: u16 },
     /// The master read who the device is.
+    #[non_exhaustive]
     Identified { vendor: u32, product: u32, name: Option<String> },
     /// The master asked for a state.
+    #[non_exhaustive]
     Request { state: String, acknowledge: bool },
     /// The device's state or error changed. `refused` is the request that it answers with an error.
+    #[non_exhaustive]
     State { state: String, error: bool, code: Option<u16>, refused: Option<String> },
     /// An SDO transfer ended. `data` holds the first 64 KiB of `size` bytes.
+    #[non_exhaustive]
     Sdo {
         operation: Operation,
         index: u16,
@@ -54,6 +59,7 @@ pub enum What {
         outcome: Outcome,
     },
     /// An FoE transfer ended.
+    #[non_exhaustive]
     Foe {
         operation: Operation,
         name: String,
@@ -63,14 +69,19 @@ pub enum What {
         outcome: Outcome,
     },
     /// The device sent an emergency.
+    #[non_exhaustive]
     Emergency { code: u16, register: u8, data: Bytes },
     /// Any other use of the mailbox.
+    #[non_exhaustive]
     Mailbox { note: String },
     /// A chunk of serial bytes. Channels count from 1.
+    #[non_exhaustive]
     Serial { channel: usize, direction: Direction, data: Bytes, offered: Option<u64> },
     /// Bytes that a channel's stream lacks: a chunk that was not seen, or not seen to be accepted.
+    #[non_exhaustive]
     SerialGap { channel: usize, direction: Direction, data: Bytes },
     /// A channel's init, or an error on its line.
+    #[non_exhaustive]
     Channel { channel: usize, note: &'static str },
 }
 

@@ -9,12 +9,60 @@ mod state;
 
 pub use entry::{Bytes, Direction, Entry, Operation, Outcome, What};
 
+use std::ops::ControlFlow;
+
 use ecat_wire::al::State;
 
-use crate::read::{Item, Time};
-use crate::trace::{Bus, Event, Kind, Terminal};
+use crate::read::{Error, Item, Reader, Summary, Time};
+use crate::trace::{Bus, Event, Kind};
+#[doc(inline)]
+pub use crate::trace::{Device, ParseTerminalError, Terminal};
 
-/// Turns what a [`Reader`](crate::read::Reader) finds into entries.
+/// What is known once a capture has been decoded.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// The devices, by position and then by station address.
+    pub devices: Vec<Device>,
+    /// What the file held.
+    pub summary: Summary,
+    /// Why the file could not be read to its end. All that came before has been told.
+    pub error: Option<Error>,
+}
+
+/// Hands each entry of a capture to `sink`, until the file ends or `sink` breaks off.
+///
+/// `terminals` are the serial terminals that the capture itself does not show.
+pub fn decode(
+    mut reader: Reader<'_>,
+    terminals: &[Terminal],
+    mut sink: impl FnMut(Entry<'_>) -> ControlFlow<()>,
+) -> Report {
+    let mut decoder = Decoder::new(terminals);
+    let (mut wanted, mut error) = (true, None);
+    while wanted {
+        let sink = &mut |entry: Entry<'_>| wanted = wanted && sink(entry).is_continue();
+        let item = if decoder.bus.has_overflowed() {
+            Err(Error::TooManyDevices)
+        } else {
+            reader.next_item()
+        };
+        match item {
+            Ok(Some(item)) => decoder.feed(&item, sink),
+            end => {
+                error = end.err();
+                decoder.finish(sink);
+                break;
+            }
+        }
+    }
+    let mut devices: Vec<_> = decoder.bus.into_devices().collect();
+    devices.sort_by_key(|device| (device.position.is_none(), device.position, device.address));
+    Report { devices, summary: reader.summary(), error }
+}
+
+/// The steps of [`decode`].
+#[doc(hidden)]
 #[derive(Default)]
 pub struct Decoder {
     bus: Bus,
@@ -34,14 +82,9 @@ struct Story {
 type Tell<'a> = &'a mut dyn FnMut(What);
 
 impl Decoder {
-    /// `terminals` are the serial terminals that the capture itself does not show.
+    /// `terminals` are as for [`decode`].
     pub fn new(terminals: &[Terminal]) -> Self {
         Self { bus: Bus::with_terminals(terminals), ..Self::default() }
-    }
-
-    /// The bus, as known so far.
-    pub fn bus(&self) -> &Bus {
-        &self.bus
     }
 
     /// Takes the next item.
@@ -91,13 +134,10 @@ impl Story {
             }
             Kind::AlStatusCode(code) => self.state.code(code, tell),
             Kind::Mailbox(message) => self.mailbox.message(message, tell),
-            Kind::RepeatRequest(_) => self.mailbox.repeat_request(tell),
+            Kind::RepeatRequest => self.mailbox.repeat_request(tell),
             Kind::Outputs(image) => self.channel(image.channel).outputs(event, image, tell),
             Kind::Inputs(image) => self.channel(image.channel).inputs(image, tell),
-            Kind::SyncManager(..)
-            | Kind::Fmmu(..)
-            | Kind::MailboxReadLost
-            | Kind::RepeatAcknowledge(_) => {}
+            Kind::SyncManager(..) | Kind::Fmmu(..) | Kind::MailboxReadLost => {}
         }
     }
 

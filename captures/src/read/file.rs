@@ -21,9 +21,12 @@ const SIMPLE_PACKET: u32 = 3;
 const ENHANCED_PACKET: u32 = 6;
 /// Journal entries and custom blocks, to which Wireshark gives frame numbers too.
 const NUMBERED: [u32; 3] = [9, 0xBAD, 0x4000_0BAD];
+const END_OF_OPTIONS: u16 = 0;
 const TIME_RESOLUTION: u16 = 9;
 const TIME_OFFSET: u16 = 14;
 const MAX_INTERFACES: usize = 1 << 16;
+/// The longest block that is passed over. A greater length is damage, not a cut-off file.
+const MAX_SKIPPED: usize = 1 << 27;
 const NANOS: u64 = 1_000_000_000;
 
 /// A packet of any protocol.
@@ -54,6 +57,12 @@ impl Order {
         if self.big { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) }
     }
 
+    /// Some writers leave the padding out of it.
+    #[inline]
+    fn block_length(self, bytes: &[u8], at: usize) -> usize {
+        self.u32(bytes, at).saturating_add(3) as usize & !3
+    }
+
     /// The order in which the word at `at` is one of `magics`.
     fn of(bytes: &[u8], at: usize, magics: &[u32]) -> Option<Self> {
         let orders = [Self { big: false }, Self { big: true }];
@@ -64,6 +73,8 @@ impl Order {
 #[derive(Clone, Copy)]
 struct Interface {
     link_type: u16,
+    /// The snapshot length, which only simple packet blocks depend on.
+    longest: usize,
     ticks_per_second: u64,
     offset_seconds: i64,
 }
@@ -72,11 +83,14 @@ impl Interface {
     /// Reads the body of an interface description, of at least eight bytes.
     fn parse(body: &[u8], order: Order) -> Self {
         let link_type = order.u16(body, 0);
-        let mut interface = Self { link_type, ticks_per_second: 1_000_000, offset_seconds: 0 };
+        let longest = if let limit @ 1.. = order.u32(body, 4) { limit as usize } else { WINDOW };
+        let mut interface =
+            Self { link_type, longest, ticks_per_second: 1_000_000, offset_seconds: 0 };
         let mut options = &body[8..];
         while options.len() >= 4 {
             let length = usize::from(order.u16(options, 2));
             match (order.u16(options, 0), options.get(4..4 + length)) {
+                (END_OF_OPTIONS, _) => break,
                 (TIME_RESOLUTION, Some(&[power])) => {
                     let base: u64 = if power & 0x80 == 0 { 10 } else { 2 };
                     interface.ticks_per_second = base.saturating_pow((power & 0x7F).into());
@@ -130,6 +144,7 @@ impl<'r> Records<'r> {
             records.pcap_header = Some(if magic == PCAP_MODIFIED { 24 } else { 16 });
             records.interfaces.push(Interface {
                 link_type: order.u32(records.input.take(PCAP_HEADER), 20) as u16,
+                longest: WINDOW,
                 ticks_per_second: if magic == PCAP_NANOS { NANOS } else { 1_000_000 },
                 offset_seconds: 0,
             });
@@ -183,7 +198,9 @@ impl<'r> Records<'r> {
         let body = &self.input.take(length)[8..length - 4];
         let (id, ticks, bytes, original) = if kind == SIMPLE_PACKET {
             let original = order.u32(body, 0) as usize;
-            (0, None, &body[4..][..original.min(body.len() - 4)], original)
+            // Only the snapshot length tells the frame's last bytes from padding.
+            let longest = self.interfaces.first().map_or(0, |interface| interface.longest);
+            (0, None, &body[4..][..original.min(longest).min(body.len() - 4)], original)
         } else {
             let (head, rest) = body.split_at(20);
             let id =
@@ -216,21 +233,34 @@ impl<'r> Records<'r> {
                     .ok_or_else(|| damaged(self.count, "a section has no byte order"))?;
                 self.interfaces.clear();
             }
-            let length = (self.order.u32(head, 4) as usize).next_multiple_of(4);
+            let length = self.order.block_length(head, 4);
             let (least, wanted) = match kind {
                 ENHANCED_PACKET | OLD_PACKET => (32, true),
                 SIMPLE_PACKET => (16, true),
                 INTERFACE => (20, true),
+                SECTION => (28, true),
                 _ => (12, false),
             };
-            if length < least || (wanted && length > WINDOW) {
+            if length < least || length > if wanted { WINDOW } else { MAX_SKIPPED } {
                 return Err(damaged(self.count, "a block has an impossible length"));
             }
-            if !wanted {
-                self.input.skip(length)?;
-                self.count += u64::from(NUMBERED.contains(&kind));
-            } else if !self.input.fill(length)? {
+            // A block ends with its length again.
+            let skipped = if wanted { 0 } else { length - 4 };
+            self.input.skip(skipped)?;
+            if !self.input.fill(length - skipped)? {
+                self.input.cut_off = true;
                 break;
+            }
+            if self.order.block_length(self.input.peek(), length - skipped - 4) != length {
+                return Err(damaged(self.count, "the two lengths of a block differ"));
+            }
+            if !wanted {
+                self.input.take(4);
+                self.count += u64::from(NUMBERED.contains(&kind));
+            } else if kind == SECTION {
+                if self.order.u16(self.input.take(length), 12) != 1 {
+                    return Err(damaged(self.count, "a section is not of pcapng version 1"));
+                }
             } else if kind != INTERFACE {
                 return Ok(Some((kind, length)));
             } else if self.interfaces.len() == MAX_INTERFACES {

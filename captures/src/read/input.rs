@@ -72,6 +72,7 @@ impl<'r> Input<'r> {
     }
 
     /// Passes over any number of bytes.
+    #[inline]
     pub fn skip(&mut self, mut count: usize) -> io::Result<()> {
         while count > 0 && self.fill(1)? {
             count -= self.take(count.min(self.end - self.start)).len();

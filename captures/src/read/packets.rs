@@ -11,7 +11,7 @@ use super::{Error, Packet, Summary, Time, link};
 const MAX_PAYLOAD: usize = 4200;
 
 /// The EtherCAT frames of a capture, in the file's order.
-pub struct Packets<'r> {
+pub(crate) struct Packets<'r> {
     records: Records<'r>,
     origin: Option<i64>,
     time: Time,

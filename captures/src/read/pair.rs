@@ -252,6 +252,7 @@ impl<'r> Reader<'r> {
     }
 
     /// The next item, or `None` at the end.
+    #[doc(hidden)]
     pub fn next_item(&mut self) -> Result<Option<Item<'_>>, Error> {
         while !self.ended && !self.queue.is_ready() {
             match self.packets.next_packet() {

@@ -22,6 +22,7 @@ use ecat_wire::register::{FMMU, SM};
 use slave_sim::config::{Config, StateError};
 
 use crate::read::{self, Exchange, Item, Reader, Summary};
+use crate::trace::MAX_DEVICES;
 use build::Configured;
 use census::Census;
 pub use mask::Mask;
@@ -33,9 +34,6 @@ use trip::Trip;
 /// The registers of the most FMMUs, and the most SyncManagers, that a chip can have.
 const FMMUS: Range<u16> = FMMU..FMMU + 0x100;
 const SMS: Range<u16> = SM..SM + 0x80;
-
-/// The most devices that are built from a capture.
-pub const MAX_DEVICES: usize = 4096;
 
 /// Why a capture cannot be replayed.
 #[derive(Debug, thiserror::Error)]
@@ -50,7 +48,7 @@ pub enum Error {
     /// There is nothing to replay.
     #[error("the file holds no whole EtherCAT frame; capture on the master's interface, with -s 0")]
     NoFrames,
-    /// The addresses have passed more than [`MAX_DEVICES`].
+    /// The addresses have passed more devices than are built.
     #[error(
         "the capture shows {0} devices, and {MAX_DEVICES} is the limit; give them in a configuration"
     )]

@@ -13,10 +13,9 @@ use super::sii::Sii;
 
 /// What a capture has shown of a device so far.
 #[derive(Debug, Default)]
-#[non_exhaustive]
 pub struct Device {
     /// Counts the devices from 0, as they are found. It never changes.
-    pub id: usize,
+    pub(crate) id: usize,
     /// Its place on the wire, from 0.
     pub position: Option<u16>,
     /// Its station address.
@@ -26,17 +25,17 @@ pub struct Device {
     /// The order number in its SII.
     pub name: Option<String>,
     /// Its AL status when last read.
-    pub status: Option<al::Status>,
+    pub(crate) status: Option<al::Status>,
     /// Whether the chip copies AL control to AL status, for want of firmware.
-    pub emulated: Option<bool>,
+    pub(crate) emulated: Option<bool>,
     /// Its SyncManagers. Those that the capture does not show are empty.
-    pub sync_managers: [SyncManager; 16],
+    pub(crate) sync_managers: [SyncManager; 16],
     /// Its FMMUs, likewise.
-    pub fmmus: [Fmmu; 16],
+    pub(crate) fmmus: [Fmmu; 16],
     /// Its family, if it is a serial terminal.
     pub family: Option<&'static Family>,
     /// For a terminal known only by its process data: the logical address of its outputs.
-    pub logical: Option<u32>,
+    pub(crate) logical: Option<u32>,
     pub(super) sii: Sii,
     pub(super) mailboxes: Mailboxes,
     /// Whether its channels may have moved in the process image.

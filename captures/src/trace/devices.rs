@@ -8,7 +8,8 @@ use ecat_wire::register::PROCESS_RAM;
 
 use super::{Device, Terminal, terminal};
 
-const MAX_DEVICES: usize = 4096;
+/// The most devices that are followed.
+pub const MAX_DEVICES: usize = 4096;
 
 #[derive(Default)]
 pub(super) struct Devices {
@@ -16,6 +17,8 @@ pub(super) struct Devices {
     pub count: Option<u16>,
     /// Whether the map of the process image is out of date.
     pub remapped: bool,
+    /// Whether a device beyond [`MAX_DEVICES`] has turned up.
+    pub overflowed: bool,
     by_position: BTreeMap<u16, usize>,
     by_address: BTreeMap<u16, usize>,
 }
@@ -23,6 +26,7 @@ pub(super) struct Devices {
 impl Devices {
     fn add(&mut self) -> Option<usize> {
         let id = self.all.len();
+        self.overflowed |= id == MAX_DEVICES;
         (id < MAX_DEVICES).then(|| self.all.push(Device { id, ..Device::default() }))?;
         Some(id)
     }

@@ -1,16 +1,13 @@
 //! What a [`Bus`](super::Bus) reports.
 
 use ecat_wire::fmmu::Fmmu;
-use ecat_wire::sm::SyncManager;
 use ecat_wire::{al, mailbox};
-use serial_engine::Family;
 
 use super::Device;
 use crate::read::Time;
 
 /// Something that happened at one device.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
 pub struct Event<'a> {
     /// The frame that shows it: the request for what the master wrote, the reply for what it read.
     pub frame: u64,
@@ -21,22 +18,19 @@ pub struct Event<'a> {
     /// False for a write whose reply is missing, so that it may never have arrived. A write that
     /// returned uncounted gives no event.
     pub confirmed: bool,
-    /// Whether it comes from a broadcast, which gives an event for each device.
-    pub broadcast: bool,
     /// What happened.
     pub kind: Kind<'a>,
 }
 
 /// What can happen at a device.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
 pub enum Kind<'a> {
     /// The device has a new station address. It may have been replaced or have lost power.
     Addressed(u16),
     /// SII reads have shown its vendor and product, or later its name.
     Identified,
     /// The master set up a SyncManager, or switched it on or off. Only changes are reported.
-    SyncManager(u8, SyncManager),
+    SyncManager(u8),
     /// The master changed an FMMU.
     Fmmu(u8, Fmmu),
     /// The master wrote AL control.
@@ -54,10 +48,8 @@ pub enum Kind<'a> {
     Mailbox(Message<'a>),
     /// A read of the mailbox has no reply, so a message may have been lost.
     MailboxReadLost,
-    /// The master toggled the repeat request, to this level.
-    RepeatRequest(bool),
-    /// The master read that the repeat acknowledge has changed, to this level.
-    RepeatAcknowledge(bool),
+    /// The master toggled the repeat request.
+    RepeatRequest,
     /// A serial channel's outputs were written. In one datagram, they come after the inputs, since
     /// those cannot yet depend on them.
     Outputs(Image<'a>),
@@ -76,7 +68,6 @@ pub enum Sender {
 
 /// A mailbox message.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
 pub struct Message<'a> {
     /// Who sent it.
     pub sender: Sender,
@@ -90,10 +81,7 @@ pub struct Message<'a> {
 
 /// One channel's part of a serial terminal's outputs or inputs.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
 pub struct Image<'a> {
-    /// The terminal's family.
-    pub family: &'static Family,
     /// The channel, from 0.
     pub channel: usize,
     /// The control or status byte.

@@ -13,7 +13,6 @@ pub(super) struct Mailboxes {
     /// For each sender, the bytes since an access to the first one. Empty between messages.
     open: [Vec<u8>; 2],
     pub repeat_request: Option<bool>,
-    pub repeat_acknowledge: Option<bool>,
 }
 
 impl Mailboxes {

@@ -11,19 +11,21 @@ mod process;
 mod registers;
 mod sii;
 mod terminal;
+mod unchanged;
 
 use ecat_wire::frame::{Addressing, Command};
 use ecat_wire::register;
 
 pub use device::Device;
+pub use devices::MAX_DEVICES;
 pub use event::{Event, Image, Kind, Message, Sender};
-pub use terminal::Terminal;
+pub use terminal::{ParseTerminalError, Terminal};
 
 use crate::read::{Exchange, Packet, Trip};
 use devices::Devices;
 use process::ProcessImage;
 
-/// Follows the devices of one segment. It knows up to 4096 of them.
+/// Follows the devices of one segment.
 #[derive(Default)]
 pub struct Bus {
     devices: Devices,
@@ -36,14 +38,13 @@ struct Report<'a> {
     sink: &'a mut dyn FnMut(Event<'_>),
     packet: &'a Packet<'a>,
     confirmed: bool,
-    broadcast: bool,
 }
 
 impl Report<'_> {
     #[inline]
     fn emit(&mut self, device: &Device, kind: Kind<'_>) {
-        let Self { packet: &Packet { number: frame, time, .. }, confirmed, broadcast, .. } = *self;
-        (self.sink)(Event { frame, time, device, confirmed, broadcast, kind });
+        let Self { packet: &Packet { number: frame, time, .. }, confirmed, .. } = *self;
+        (self.sink)(Event { frame, time, device, confirmed, kind });
     }
 }
 
@@ -98,13 +99,19 @@ impl Bus {
         self.devices.all.iter().filter(|device| device.is_reachable())
     }
 
-    /// How many devices answered the last broadcast that every device answers.
-    pub fn device_count(&self) -> Option<u16> {
-        self.devices.count
+    /// Hands over the devices found.
+    pub fn into_devices(self) -> impl Iterator<Item = Device> {
+        self.devices.all.into_iter().filter(Device::is_reachable)
+    }
+
+    /// Whether a device was left out, for being beyond [`MAX_DEVICES`].
+    pub fn has_overflowed(&self) -> bool {
+        self.devices.overflowed
     }
 
     /// Forgets half-seen accesses. Call it for a frame that cannot be read.
     pub fn lose_track(&mut self) {
+        self.image.unchanged.forget();
         for device in &mut self.devices.all {
             device.mailboxes.forget();
             device.sii.forget_request();
@@ -115,14 +122,13 @@ impl Bus {
     pub fn feed(&mut self, exchange: &Exchange<'_>, sink: &mut dyn FnMut(Event<'_>)) {
         self.has_replies |= exchange.reply.is_some();
         let confirmed = exchange.reply.is_some();
-        let mut report = Report { sink, packet: exchange.first(), confirmed, broadcast: false };
+        let mut report = Report { sink, packet: exchange.first(), confirmed };
         for trip in exchange.datagrams() {
             if trip.reply.as_ref().is_some_and(|reply| reply.working_counter() == 0) {
                 continue;
             }
             let addressing = trip.first().command().addressing();
             report.confirmed = confirmed;
-            report.broadcast = addressing == Some(Addressing::Broadcast);
             match addressing {
                 Some(Addressing::Logical) => {
                     self.image.feed(&mut self.devices, exchange, &trip, &mut report);

@@ -2,9 +2,11 @@
 
 use std::mem;
 
+use ecat_wire::frame::Command;
 use serial_engine::Family;
 
-use super::{Access, Device, Devices, Image, Kind, Report, Sender, terminal};
+use super::unchanged::{Earlier, Unchanged};
+use super::{Access, Device, Devices, Event, Image, Kind, Report, Sender, terminal};
 use crate::read::{Exchange, Trip};
 
 /// Where one channel's outputs or inputs lie in the logical address space.
@@ -12,7 +14,6 @@ struct Place {
     start: u64,
     length: usize,
     device: usize,
-    family: &'static Family,
     channel: usize,
     sender: Sender,
     /// Whether inputs take the place of these outputs on the way.
@@ -28,6 +29,7 @@ pub(super) struct ProcessImage {
     places: Vec<Place>,
     /// Whether the capture shows any FMMU, so that there is no need to guess.
     has_set_up: bool,
+    pub unchanged: Unchanged,
 }
 
 impl ProcessImage {
@@ -45,7 +47,6 @@ impl ProcessImage {
                         start,
                         length: family.channel_len(),
                         device: device.id,
-                        family,
                         channel,
                         sender,
                         overlaid: outputs == inputs,
@@ -64,6 +65,22 @@ impl ProcessImage {
         &mut self.places[range]
     }
 
+    /// Reports the datagram at `start` that came before its terminals were recognised.
+    fn catch_up(&mut self, devices: &Devices, start: u64, earlier: &Earlier, report: &mut Report) {
+        let places = self.within((start, earlier.data.len()));
+        for (sender, (frame, time)) in
+            [(Sender::Device, earlier.reply), (Sender::Master, earlier.request)]
+        {
+            for place in places.iter().filter(|place| place.sender == sender) {
+                let at = (place.start - start) as usize;
+                let Some(bytes) = earlier.data.get(at..at + place.length) else { continue };
+                let (device, kind) =
+                    (&devices.all[place.device], image(place.channel, sender, bytes));
+                (report.sink)(Event { frame, time, device, confirmed: true, kind });
+            }
+        }
+    }
+
     pub fn feed<'a>(
         &mut self,
         devices: &mut Devices,
@@ -77,12 +94,16 @@ impl ProcessImage {
         if mem::take(&mut devices.remapped) {
             self.map(devices);
         }
-        if !self.has_set_up
-            && self.within(carrier).is_empty()
-            && let Some(terminals) = terminal::guess(trip)
-        {
-            terminals.for_each(|terminal| devices.add_terminal(&terminal));
-            self.map(devices);
+        if !self.has_set_up && self.within(carrier).is_empty() {
+            if let Some(terminals) = terminal::guess(trip) {
+                terminals.for_each(|terminal| devices.add_terminal(&terminal));
+                self.map(devices);
+                if let Some(earlier) = self.unchanged.take(trip) {
+                    self.catch_up(devices, carrier.0, &earlier, report);
+                }
+            } else if command == Command::Lrw {
+                self.unchanged.note(exchange, trip);
+            }
         }
         let count = trip.reply.as_ref().map_or(0, |reply| reply.working_counter());
         let (reads, writes) = (command.reads(), command.writes());
@@ -114,7 +135,7 @@ impl ProcessImage {
                     Sender::Master => (exchange.first(), is_full),
                     Sender::Device => (exchange.last(), true),
                 };
-                let kind = image(place.family, place.channel, sender, bytes);
+                let kind = image(place.channel, sender, bytes);
                 report.emit(&devices.all[place.device], kind);
             }
         }
@@ -127,14 +148,14 @@ pub(super) fn physical(device: &Device, access: Access, sender: Sender, report: 
     for channel in 0..family.channels() {
         let start = physical_start(device, family, channel, sender);
         if let Some(bytes) = start.and_then(|start| access.slice(start, family.channel_len())) {
-            report.emit(device, image(family, channel, sender, bytes));
+            report.emit(device, image(channel, sender, bytes));
         }
     }
 }
 
 #[inline]
-fn image<'a>(family: &'static Family, channel: usize, sender: Sender, bytes: &'a [u8]) -> Kind<'a> {
-    let image = Image { family, channel, flags: bytes[0], length: bytes[1], field: &bytes[2..] };
+fn image(channel: usize, sender: Sender, bytes: &[u8]) -> Kind<'_> {
+    let image = Image { channel, flags: bytes[0], length: bytes[1], field: &bytes[2..] };
     if sender == Sender::Master { Kind::Outputs(image) } else { Kind::Inputs(image) }
 }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use ecat_wire::fmmu::{self, Fmmu};
-use ecat_wire::sm::{self, Activate, Control, PdiControl, SyncManager};
+use ecat_wire::sm::{self, Activate, Control, SyncManager};
 use ecat_wire::{al, register};
 
 use super::{Access, Device, Kind, Report, Sender, process};
@@ -109,7 +109,7 @@ impl Device {
                 self.remapped = true;
                 self.mailboxes.forget();
                 if sender == Sender::Master {
-                    report.emit(self, Kind::SyncManager(n, new));
+                    report.emit(self, Kind::SyncManager(n));
                 }
             }
             if new.control.same_role(Control::MAILBOX_IN) || (is_unseen && n == 1) {
@@ -131,14 +131,7 @@ impl Device {
             let level = Activate::from_bits_retain(byte).contains(Activate::REPEAT_REQUEST);
             let toggled = self.mailboxes.repeat_request.replace(level) != Some(level);
             if toggled && sender == Sender::Master && !is_set_up {
-                self.mailboxes.repeat_acknowledge.get_or_insert(!level);
-                report.emit(self, Kind::RepeatRequest(level));
-            }
-        }
-        if let (Sender::Device, Some(byte)) = (sender, access.byte(at + sm::PDI_CONTROL)) {
-            let level = PdiControl::from_bits_retain(byte).contains(PdiControl::REPEAT_ACKNOWLEDGE);
-            if self.mailboxes.repeat_acknowledge.replace(level) == Some(!level) {
-                report.emit(self, Kind::RepeatAcknowledge(level));
+                report.emit(self, Kind::RepeatRequest);
             }
         }
     }

@@ -25,10 +25,13 @@ pub struct Terminal {
     pub(super) inputs: u32,
 }
 
-impl FromStr for Terminal {
-    type Err = String;
+impl Terminal {
+    /// A terminal of `family`, with the logical addresses of its outputs and inputs.
+    pub fn new(family: &'static Family, outputs: u32, inputs: u32) -> Self {
+        Self { family, outputs, inputs }
+    }
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn parse(text: &str) -> Result<Self, String> {
         let [model, outputs, inputs] = text.split(':').collect::<Vec<_>>()[..] else {
             return Err("write the model and two logical addresses, such as rs02:0:0x44".into());
         };
@@ -43,6 +46,19 @@ impl FromStr for Terminal {
                 .map_err(|_| format!("{text:?} is no logical address, such as 68 or 0x44"))
         };
         Ok(Self { family, outputs: address(outputs)?, inputs: address(inputs)? })
+    }
+}
+
+/// Text that does not describe a [`Terminal`].
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct ParseTerminalError(String);
+
+impl FromStr for Terminal {
+    type Err = ParseTerminalError;
+
+    fn from_str(text: &str) -> Result<Self, ParseTerminalError> {
+        Self::parse(text).map_err(ParseTerminalError)
     }
 }
 

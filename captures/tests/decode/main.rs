@@ -1,6 +1,9 @@
 //! Reading and decoding, on the reference captures and on those of real hardware.
 
+mod pcapng;
+mod program;
 mod reading;
+mod recorded;
 mod story;
 
 use std::path::{Path, PathBuf};

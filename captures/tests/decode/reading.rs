@@ -1,10 +1,13 @@
 use std::io::Write;
+use std::ops::ControlFlow;
 
+use captures::check::check;
+use captures::decode::decode;
 use captures::read::{Error, Item, Reader, Summary};
 use ecat_wire::frame::{Builder, Command};
 use flate2::{Compression, write::GzEncoder};
 
-fn frame(source: u8, index: u8, count: u8) -> Vec<u8> {
+pub fn frame(source: u8, index: u8, count: u8) -> Vec<u8> {
     let mut builder = Builder::new([source, 0, 0, 0, 0, 1]);
     builder.push(Command::Fprd, index, 0x0130_1001, &[0; 2]).unwrap();
     let mut bytes = builder.as_bytes().to_vec();
@@ -12,7 +15,7 @@ fn frame(source: u8, index: u8, count: u8) -> Vec<u8> {
     bytes
 }
 
-fn pcap(link_type: u32, word: fn(u32) -> [u8; 4], frames: &[Vec<u8>]) -> Vec<u8> {
+pub fn pcap(link_type: u32, word: fn(u32) -> [u8; 4], frames: &[Vec<u8>]) -> Vec<u8> {
     let mut file = [0xA1B2_C3D4, 0, 0, 0, 65535, link_type].map(word).concat();
     for frame in frames {
         file.extend([1, 0, frame.len() as u32, frame.len() as u32].map(word).concat());
@@ -22,7 +25,7 @@ fn pcap(link_type: u32, word: fn(u32) -> [u8; 4], frames: &[Vec<u8>]) -> Vec<u8>
 }
 
 /// The numbers of each request and reply, with 0 for none.
-fn read(file: &[u8]) -> Result<(Vec<[u64; 2]>, Summary), Error> {
+pub fn read(file: &[u8]) -> Result<(Vec<[u64; 2]>, Summary), Error> {
     let (mut reader, mut pairs) = (Reader::new(file)?, vec![]);
     while let Some(item) = reader.next_item()? {
         if let Item::Exchange(it) = item {
@@ -40,10 +43,13 @@ fn pairs(frames: &[(u8, u8, u8)]) -> Vec<[u64; 2]> {
 #[test]
 fn every_wrapping_gives_the_same_exchange() {
     let udp = b"\x08\0\x45\0\0\0\0\0\0\0\0\x11\0\0\0\0\0\0\0\0\0\0\x88\xA4\x88\xA4\0\0\0\0";
+    let udp6 = [&b"\x86\xDD\x60\0\0\0\0\0\x11\x40"[..], &[0; 32], &udp[22..]].concat();
     let wrappings = |f: Vec<u8>| {
         [
             (1, [&f[..12], b"\x81\0\0\x05", &f[12..]].concat()),
             (1, [&f[..12], udp, &f[14..]].concat()),
+            (1, [&f[..12], &udp6, &f[14..]].concat()),
+            (240, [&[0; 4], &f[..]].concat()),
             (113, [&[0; 6], &f[6..12], &[0; 2], &f[12..]].concat()),
             (276, [&f[12..14], &[0; 10], &f[6..12], &[0; 2], &f[14..]].concat()),
             (1, f),
@@ -117,4 +123,36 @@ fn a_snapped_frame_is_not_malformed() {
     file[36] = 60;
     let summary = read(&file).unwrap().1;
     assert_eq!((summary.snapped, summary.malformed), (1, 0));
+}
+
+#[test]
+fn one_device_too_many_is_an_error() {
+    let file = |devices: u16| {
+        let replies = (1..=devices).map(|station| {
+            let mut reply = frame(2, 0, 1);
+            reply[18..20].copy_from_slice(&station.to_le_bytes());
+            reply
+        });
+        pcap(1, u32::to_le_bytes, &replies.collect::<Vec<_>>())
+    };
+    for (devices, refused) in [(4096, false), (4097, true)] {
+        let file = file(devices);
+        let open = || Reader::new(&file[..]).unwrap();
+        let report = decode(open(), &[], |_| ControlFlow::Continue(()));
+        assert_eq!(report.devices.len(), 4096);
+        assert_eq!(matches!(report.error, Some(Error::TooManyDevices)), refused);
+        assert_eq!(check(open()).error().is_some_and(|it| it.contains("4096 devices")), refused);
+    }
+}
+
+#[test]
+fn decoding_stops_when_its_caller_has_had_enough() {
+    let mut entries = 0;
+    let reader = Reader::open(crate::reference().join("start-up.pcapng")).unwrap();
+    let report = decode(reader, &[], |_| {
+        entries += 1;
+        ControlFlow::Break(())
+    });
+    assert_eq!(entries, 1);
+    assert!(report.summary.frames < 100, "{report:?}");
 }
