@@ -1,6 +1,9 @@
 //! A segment with a `state_dir`, as a master sees it. The disk takes real time, so writes are
 //! awaited without a limit in virtual time.
 
+mod full_disk;
+mod samples;
+
 use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
@@ -24,9 +27,13 @@ const PACKET: usize = 500;
 fn try_start(folder: &Path, device: &str) -> Result<Master, BuildError> {
     let text = format!("state_dir = '.'\n[[device]]\n{device}");
     let file = host_io::config::File::from_text(folder.join("segment.toml"), text);
+    build(&Config::from_file(&file).unwrap())
+}
+
+fn build(config: &Config) -> Result<Master, BuildError> {
     let server = Server::new(Link::pair().unwrap().0);
     let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
-    let segment = runtime.block_on(Config::from_file(&file).unwrap().build(&server))?;
+    let segment = runtime.block_on(config.build(&server))?;
     let mut master = ScriptedMaster::new(segment);
     master.start(State::PreOp).unwrap();
     Ok(Master(master))
@@ -139,23 +146,8 @@ impl Master {
     }
 }
 
-/// A copy of the committed sample of format 1.
 fn sample() -> tempfile::TempDir {
-    let folder = tempfile::tempdir().unwrap();
-    for file in fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/state-v1")).unwrap() {
-        let file = file.unwrap();
-        fs::copy(file.path(), folder.path().join(file.file_name())).unwrap();
-    }
-    folder
-}
-
-#[test]
-fn the_sample_of_format_1_opens() {
-    let folder = sample();
-    let mut master = start(folder.path());
-    assert_eq!((master.alias(), master.baud_rate()), (1234, 8));
-    master.enter(State::Boot);
-    assert_eq!(master.read_file("app.bin").unwrap(), b"firmware 1");
+    samples::copy_of("rs02")
 }
 
 #[test]
