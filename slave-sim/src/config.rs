@@ -1,4 +1,5 @@
-//! The file that describes a segment.
+//! The file that describes a segment: [`Config::load`] reads it, and [`Config::build`] makes the
+//! segment.
 
 mod build;
 mod built_in;
@@ -22,8 +23,11 @@ use crate::chain::{Cabling, Port};
 use crate::devices::{El60xx, Generic};
 pub use crate::state::StateError;
 pub use build::BuildError;
+#[doc(hidden)]
 pub use built_in::UnknownModel;
+#[doc(hidden)]
 pub use fault::Fault;
+#[doc(hidden)]
 pub use station::Station;
 
 const KEYS: &[&str] = &["state_dir", "seed", "device", "fault"];
@@ -46,16 +50,20 @@ const DEVICE_KEYS: &[&str] = &[
 const CHANNEL_KEYS: [&str; 2] = ["ch1", "ch2"];
 
 const MAX_DEVICES: usize = 1024;
+/// From ESI files, in all devices together. Each device has its own copy.
+const MAX_ENTRIES: usize = 5_000_000;
 
 /// A segment. The default is one RS02 with both channels looped back.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Config {
     /// The devices in wire order. An entry with a `count` stands here that many times.
+    #[doc(hidden)]
     pub devices: Vec<Device>,
     /// The folder in which settings, EEPROMs and firmware survive a restart. It is absolute.
     pub state_dir: Option<PathBuf>,
     /// The faults to inject, in the file's order.
+    #[doc(hidden)]
     pub faults: Vec<Fault>,
     /// Starts the random numbers of faults that strike by chance.
     pub seed: u64,
@@ -64,6 +72,7 @@ pub struct Config {
 /// One device of a segment.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct Device {
     /// What it is.
     pub model: Model,
@@ -84,6 +93,7 @@ pub struct Device {
 /// A built-in device.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum Model {
     /// The HCFA HCQX-RS02-D4.
     Rs02,
@@ -106,6 +116,7 @@ pub enum Model {
 /// What a channel is wired to. It displays as a file gives it, and stations as `stations`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub enum Connection {
     /// A loopback plug.
     Loopback,
@@ -139,6 +150,7 @@ impl Config {
     }
 
     /// Checks a file that is already in memory.
+    #[doc(hidden)]
     pub fn from_file(file: &File) -> Result<Self, Error> {
         let root = file.root(KEYS)?;
         let tables = root.tables("device", DEVICE_KEYS)?;
@@ -150,11 +162,19 @@ impl Config {
         let mut files = esi::Files::default();
         let mut devices: Vec<Device> = Vec::new();
         let mut cabling = Cabling::default();
+        let mut entries = 0;
         for table in &tables {
             let device = Device::read(table, &mut files, &mut endpoints)?;
             let count = device.count(table)?;
             if devices.len() + count > MAX_DEVICES {
                 return Err(table.error(format!("too many devices; the limit is {MAX_DEVICES}")));
+            }
+            entries += count * device.generic.as_ref().map_or(0, Generic::entry_count);
+            if entries > MAX_ENTRIES {
+                return Err(table.error(format!(
+                    "the devices have more than {MAX_ENTRIES} dictionary entries together; \
+                     use fewer of them"
+                )));
             }
             // It happens on real wires, and a master's author may want to test it.
             if device.alias != 0 && devices.iter().any(|other| other.alias == device.alias) {

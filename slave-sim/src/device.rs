@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::fmt;
 
-use coe_od::{Dictionary, Value, standard};
+use coe_od::Dictionary;
 use ecat_wire::al::{State, StatusCode};
 use ecat_wire::coe::Emergency;
 use ecat_wire::{register, sii};
@@ -16,7 +16,7 @@ use crate::faults::FirmwareFaults;
 use crate::line::Wiring;
 use crate::mistakes::{self, Mistake, Referee, Request};
 use crate::state::EepromStore;
-use crate::status::Status;
+use crate::status::Report;
 
 /// The bit of DL status that shows a link on port 0.
 const INCOMING_LINK: u16 = 1 << 4;
@@ -57,11 +57,13 @@ pub trait Model: Application + Send + Any {
 
     /// Has serial channel `n`, from 0, receive one character with `error`. Returns whether there
     /// is such a channel.
+    #[doc(hidden)]
     fn line_error(&mut self, _n: usize, _error: LineError) -> bool {
         false
     }
 
     /// What serial channel `n`, from 0, is wired to, so that verbs can reach the stations there.
+    #[doc(hidden)]
     fn wiring(&mut self, _n: usize) -> Option<&mut Wiring> {
         None
     }
@@ -72,8 +74,8 @@ pub trait Model: Application + Send + Any {
         None
     }
 
-    /// Adds its lamps, channels and firmware to `status`, whose name and link are filled in.
-    fn report(&self, _now: Nanos, _status: &mut Status) {}
+    /// Adds its lamps, channels and firmware to `report`, whose `link` is filled in.
+    fn report(&self, _now: Nanos, _status: &mut Report) {}
 }
 
 /// A device, ready to be put into a [`Segment`](crate::Segment).
@@ -153,7 +155,7 @@ pub(crate) trait Firmware: Send {
 
     fn dictionary(&self) -> &dyn Dictionary;
 
-    fn status(&self, esc: &Esc, now: Nanos) -> Status;
+    fn report(&self, esc: &Esc, now: Nanos) -> Report;
 
     fn mailbox_counters(&self) -> MailboxCounters;
 
@@ -246,16 +248,11 @@ impl<M: Model> Firmware for Running<M> {
         &self.model
     }
 
-    fn status(&self, esc: &Esc, now: Nanos) -> Status {
+    fn report(&self, esc: &Esc, now: Nanos) -> Report {
         let link = esc.peek(register::DL_STATUS) & INCOMING_LINK != 0;
-        let mut status = Status { link, ..Status::default() };
-        if self.model.entry(standard::DEVICE_NAME, 0).is_some()
-            && let Ok(Value::Bytes(name)) = self.model.load(standard::DEVICE_NAME, 0)
-        {
-            status.name = String::from_utf8_lossy(name).trim_end_matches('\0').into();
-        }
-        self.model.report(now, &mut status);
-        status
+        let mut report = Report { link, ..Report::default() };
+        self.model.report(now, &mut report);
+        report
     }
 
     fn report_mistakes(&mut self, position: usize, log: &mut mistakes::Log) {

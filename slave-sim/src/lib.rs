@@ -1,16 +1,49 @@
 //! A simulated EtherCAT segment with serial terminals.
 //!
-//! A [`Segment`] is a line or a tree of [`Device`]s. Each is a software chip with firmware behind it: one of
-//! the built-in [`devices`], or a [`Model`] of your own. A terminal's channels are wired to serial
-//! [`line`](mod@line)s. The segment does no I/O, so it runs in virtual time or in real time.
+//! A [`Segment`] is a line or a tree of [`Device`]s, each a software chip with firmware behind it.
+//! It does no I/O and reads no clock, so it runs in virtual time or in real time.
+//!
+//! | To | Use |
+//! |---|---|
+//! | Fill a segment | The built-in [`devices`], a vendor's [`esi`] file, or a [`config`] file |
+//! | Wire a terminal's channels | [`line`](mod@line) |
+//! | Test a master in virtual time | [`Segment::process_frame`] and [`Segment::advance_to`], or the master in [`script`] |
+//! | Test an ethercrab master | The module `bench`, with the feature `ethercrab` |
+//! | Disturb the master, and judge it | The verbs of [`control`] with their [`faults`]; [`status`] and [`mistakes`] |
+//! | Write a device | [`Model`], [`Device::new`] and [`esi::export`] |
+//! | Answer on a network interface | [`serve`] |
+//!
+//! A master takes a terminal to Op, and notices a pulled cable:
+//!
+//! ```
+//! use ecat_wire::al::State;
+//! use slave_sim::control::Verb;
+//! use slave_sim::devices::{Coupler, Rs02};
+//! use slave_sim::{Segment, script::ScriptedMaster};
+//!
+//! let mut segment = Segment::new();
+//! segment.push(Coupler::new())?;
+//! let terminal = segment.push(Rs02::new())?;
+//!
+//! let mut master = ScriptedMaster::new(segment);
+//! master.start(State::Op)?;
+//! assert_eq!(master.cycle()?, 3); // The working counter
+//!
+//! master.segment_mut().apply(Verb::Unplug { position: terminal })?;
+//! assert_eq!(master.cycle()?, 0);
+//! assert_eq!(master.segment().mistakes(), []);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 #[cfg(feature = "ethercrab")]
 pub mod bench;
+#[doc(hidden)]
 pub mod chain;
 pub mod config;
 pub mod control;
 mod device;
 pub mod devices;
+#[doc(hidden)]
 pub mod esc;
 pub mod esi;
 pub mod faults;
@@ -22,5 +55,7 @@ pub mod serve;
 mod state;
 pub mod status;
 
+#[doc(inline)]
+pub use chain::{Port, PortError};
 pub use device::{Device, Model};
 pub use segment::{Counters, PushError, Segment, SegmentFull};

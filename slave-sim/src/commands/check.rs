@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use ecat_wire::sii::{Identity, Image};
+use ecat_wire::sii::Identity;
 use host_io::program;
 use serde_json::json;
-use slave_sim::config::{Config, Connection, Device, Fault, Model, Station};
+use slave_sim::config::{Config, Connection, Device, Fault, Station};
 use slave_sim::faults::When;
 
 /// Checks a segment file and prints it as understood, without opening anything that it names
@@ -87,10 +87,8 @@ fn as_json((position, device): (usize, &Device)) -> serde_json::Value {
 
 /// The name and identity of a device that came from an ESI file or an EEPROM image.
 fn described(device: &Device) -> Option<(String, Identity)> {
-    let eeprom = (device.model == Model::Generic).then(|| device.eeprom().ok())??;
-    let image = Image::new(&eeprom);
-    let name = image.string(image.general().map_or(1, |general| general.order));
-    Some((host_io::value::printable(name.unwrap_or_default()), image.header().identity))
+    let (name, identity) = device.generic.as_ref()?.label();
+    Some((host_io::value::printable(name.as_bytes()), identity))
 }
 
 fn station_as_json(channel: usize, station: &Station) -> serde_json::Value {

@@ -5,6 +5,7 @@ use std::io::Read;
 
 use ecat_wire::register::Features;
 use ecat_wire::sii::Image;
+use encoding_rs::{Encoding, UTF_8};
 use host_io::config::{Error, Table, Value};
 
 use super::esi;
@@ -83,15 +84,24 @@ fn image(value: Value<'_>) -> Result<Vec<u8>, Error> {
     File::open(&path)
         .and_then(|file| file.take(Generic::LARGEST_EEPROM as u64 + 1).read_to_end(&mut image))
         .map_err(|cause| error(&cause))?;
-    let is_text = |byte: &u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
-    let start = image.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&image);
-    if start.first_chunk::<32>().is_some_and(|start| start.iter().all(is_text)) {
+    if is_text(&image) {
         return Err(error(&"this is text; give the EEPROM's raw bytes, or an ESI file as `esi`"));
     }
     if !(SMALLEST_EEPROM..=Generic::LARGEST_EEPROM).contains(&image.len()) {
         return Err(error(&"this is no EEPROM image, which has from 128 bytes to 512 KiB"));
     }
+    if !Image::new(&image).crc_is_valid() {
+        tracing::warn!("{}", error(&"the image's CRC is wrong, so the device will stay in Init"));
+    }
     Ok(image)
+}
+
+/// Whether a file starts as XML or a hex dump does, in UTF-8 or UTF-16.
+fn is_text(file: &[u8]) -> bool {
+    let (encoding, mark) = Encoding::for_bom(file).unwrap_or((UTF_8, 0));
+    let (start, _) = encoding.decode_without_bom_handling(&file[mark..file.len().min(128)]);
+    let is_plain = |c: &char| c.is_ascii_graphic() || c.is_ascii_whitespace();
+    start.chars().take_while(is_plain).count() >= 32
 }
 
 /// `chip`, with the changes that the table asks for.

@@ -1,7 +1,13 @@
 //! Values that verbs take.
 
+use std::ffi::OsStr;
+use std::marker::PhantomData;
+use std::num::NonZeroU32;
 use std::str::FromStr;
 
+use clap::builder::{EnumValueParser, PossibleValue, TypedValueParser};
+use clap::{Arg, Command, ValueEnum};
+use host_io::config::{fold, parse_integer};
 use serde::{Deserialize, Serialize};
 
 /// The vendor's five bytes of an emergency. As text it is hex in wire order, padded with zeros.
@@ -44,10 +50,46 @@ impl From<EmergencyData> for String {
 
 /// A number on the command line: decimal, or hex after `0x`.
 pub(super) fn number<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
-    let number = without_0x(text).map_or_else(|| text.parse(), |hex| u64::from_str_radix(hex, 16));
-    number.ok().and_then(|number| number.try_into().ok()).ok_or_else(|| {
+    parse_integer(text.trim()).and_then(|number| number.try_into().ok()).ok_or_else(|| {
         format!("give a number of {} bits, in decimal or as 0x and hex digits", 8 * size_of::<T>())
     })
+}
+
+/// How often a fault strikes.
+pub(super) fn times(text: &str) -> Result<NonZeroU32, String> {
+    NonZeroU32::new(number(text)?).ok_or_else(|| "give 1 or more".into())
+}
+
+/// One of `T`'s words, spelt as freely as in a file.
+pub(super) fn choice<T>() -> Choice<T> {
+    Choice(PhantomData)
+}
+
+#[derive(Clone)]
+pub(super) struct Choice<T>(PhantomData<T>);
+
+impl<T: ValueEnum + Send + Sync + 'static> TypedValueParser for Choice<T> {
+    type Value = T;
+
+    fn parse_ref(
+        &self,
+        command: &Command,
+        arg: Option<&Arg>,
+        text: &OsStr,
+    ) -> Result<T, clap::Error> {
+        let typed = fold(&text.to_string_lossy());
+        let is_meant =
+            |it: &&T| it.to_possible_value().is_some_and(|it| fold(it.get_name()) == typed);
+        match T::value_variants().iter().find(is_meant) {
+            Some(value) => Ok(value.clone()),
+            // For its message, which lists the words.
+            None => EnumValueParser::new().parse_ref(command, arg, text),
+        }
+    }
+
+    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue> + '_>> {
+        Some(Box::new(T::value_variants().iter().filter_map(T::to_possible_value)))
+    }
 }
 
 /// A JSON string, number or boolean, as the text that a command line would give.

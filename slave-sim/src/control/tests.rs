@@ -32,6 +32,14 @@ fn a_command_line_and_a_request_mean_the_same_defaults_included() {
             "delay-frames 1.5ms --chance 25%",
             json!({"verb": "delay-frames", "time": "1500us", "chance": 0.25}),
         ),
+        (
+            "drop-frames --every 0x10 --way Back",
+            json!({"verb": "drop-frames", "every": 16, "way": "back"}),
+        ),
+        (
+            "refuse-state 0 SAFE_OP 0x00_1D --times 0x2",
+            json!({"verb": "refuse-state", "position": 0, "state": "safe-op", "code": 29, "times": 2}),
+        ),
         ("unplug 1", json!({"verb": "unplug", "position": 1})),
         ("plug 1", json!({"verb": "plug", "position": 1})),
         ("power-cycle 0", json!({"verb": "power-cycle", "position": 0})),
@@ -67,6 +75,8 @@ fn a_mistake_in_a_verb_is_named() {
         (sent(json!({"verb": "unplug"})), "missing field `position`"),
         (sent(json!({"verb": "slow-sii", "position": 0, "time": 5})), "with its unit"),
         (typed("drop-frames --chance 5"), "from 0 to 1"),
+        (typed("refuse-state 0 save-op 1"), "pre-op, bootstrap, safe-op, op"),
+        (typed("refuse-state 0 op 1 --times 0"), "1 or more"),
         (typed("drop-frames"), "--every"),
         (sent(json!({"verb": "drop-frames", "every": 2, "ways": "out"})), "unknown field `ways`"),
         (sent(json!({"verb": "emergency", "position": 0, "code": 65536})), "65536"),

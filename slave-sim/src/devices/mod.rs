@@ -1,4 +1,4 @@
-//! The devices that the simulator has built in.
+//! The devices that the simulator has built in, and [`Generic`] for any other.
 
 mod coupler;
 mod el60xx;
@@ -9,6 +9,8 @@ mod rs02;
 mod serial;
 mod sync;
 
+#[doc(inline)]
+pub use crate::esc::{Chip, Dc};
 pub use coupler::Coupler;
 pub use el60xx::El60xx;
 pub(crate) use flash::Flash;

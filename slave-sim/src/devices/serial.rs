@@ -8,7 +8,7 @@ use super::Flash;
 use super::sync::SyncParameters;
 use crate::line::{Uarts, Wiring};
 use crate::mistakes::{Outputs, Referee};
-use crate::status::{self, Status};
+use crate::status::{self, Report};
 
 /// A terminal's hardware, and the state that does not depend on its model.
 #[derive(Debug)]
@@ -107,11 +107,41 @@ impl Serial {
     }
 
     /// Adds all but the lamps.
-    pub fn report(&self, now: Nanos, status: &mut Status) {
-        status.firmware = self.flash.firmware();
-        status.channels.extend(
+    pub fn report(&self, now: Nanos, report: &mut Report) {
+        report.firmware = self.flash.firmware();
+        report.channels.extend(
             self.channels()
                 .map(|n| status::Channel::of(self.uarts.channel(n), self.uarts.wiring(n), now)),
         );
     }
 }
+
+/// The methods of [`Model`](crate::Model) that a firmware leaves wholly to its field `serial`.
+macro_rules! forward_to_serial {
+    () => {
+        fn advance(&mut self, now: serial_engine::Nanos) {
+            self.serial.advance(now);
+        }
+
+        fn deadline(&self) -> Option<serial_engine::Nanos> {
+            self.serial.deadline()
+        }
+
+        fn outputs_overwritten(&mut self, count: u32) {
+            self.serial.sync.outputs_overwritten(count);
+        }
+
+        fn line_error(&mut self, n: usize, error: serial_engine::LineError) -> bool {
+            self.serial.line_error(n, error)
+        }
+
+        fn wiring(&mut self, n: usize) -> Option<&mut $crate::line::Wiring> {
+            self.serial.uarts.wiring_mut(n)
+        }
+
+        fn referee(&mut self) -> Option<&mut $crate::mistakes::Referee> {
+            Some(&mut self.serial.referee)
+        }
+    };
+}
+pub(super) use forward_to_serial;

@@ -1,6 +1,6 @@
 use ecat_wire::register::Features;
 
-/// The silicon of an [`Esc`](super::Esc): what a master reads in the first registers.
+/// The silicon of a slave controller: what a master reads in the first registers.
 ///
 /// Start from a constant and change the fields that differ.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

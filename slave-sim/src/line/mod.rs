@@ -136,6 +136,7 @@ pub trait Peer: Send {
     /// Whether what it sends is settled until the next [`exchange`](Self::exchange), whatever it
     /// hears. Each direction is then run on its own, which is several times faster: calls keep the
     /// order of their times only within a direction.
+    #[doc(hidden)]
     fn is_independent(&self) -> bool {
         false
     }

@@ -24,7 +24,7 @@ impl Segment {
     ///
     /// ```
     /// use slave_sim::devices::{Junction, Rs02};
-    /// use slave_sim::{Segment, chain::Port};
+    /// use slave_sim::{Port, Segment};
     ///
     /// let mut segment = Segment::new();
     /// let position = segment.push(Junction::new())?;

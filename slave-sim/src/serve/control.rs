@@ -8,7 +8,8 @@ use tokio::sync::oneshot;
 use super::server::Mailbox;
 use super::{ServeError, ServerHandle};
 use crate::Segment;
-use crate::control::{Reply, Status, Verb};
+use crate::control::{Reply, Verb};
+use crate::status::Status;
 
 /// The most devices that are read between two frames.
 const SLICE: usize = 16;

@@ -4,10 +4,11 @@ use host_io::{Capture, Link, MAX_FRAME, control};
 
 use super::*;
 use crate::Segment;
-use crate::control::{Status, Verb};
+use crate::control::Verb;
 use crate::devices::Rs02;
 use crate::faults::Ways;
 use crate::line::{FarEnd, Wiring};
+use crate::status::Status;
 
 const LIMIT: Duration = Duration::from_secs(30);
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use coe_od::{Abort, Dictionary, Entry, Object, Value, pdo};
 use ecat_wire::al::{State, StatusCode};
-use serial_engine::{LineError, Nanos};
+use serial_engine::Nanos;
 use slave_stack::{Application, Description, Files};
 
 use super::Product;
@@ -14,11 +14,11 @@ use super::pdos::{self, ChannelImage, Pdo, Shape};
 use super::settings::Stored;
 use crate::Model;
 use crate::devices::Flash;
-use crate::devices::serial::Serial;
+use crate::devices::serial::{Serial, forward_to_serial};
 use crate::devices::sync::SyncParameters;
 use crate::line::Wiring;
-use crate::mistakes::{Outputs, Referee};
-use crate::status::{Lamp, Pattern, Status};
+use crate::mistakes::Outputs;
+use crate::status::{Lamp, Pattern, Report};
 
 const LOAD: u64 = u32::from_le_bytes(*b"load") as u64;
 
@@ -222,20 +222,10 @@ impl Application for Firmware {
 }
 
 impl Model for Firmware {
+    forward_to_serial!();
+
     fn description(&self) -> Description {
         objects::description(self.product)
-    }
-
-    fn advance(&mut self, now: Nanos) {
-        self.serial.advance(now);
-    }
-
-    fn deadline(&self) -> Option<Nanos> {
-        self.serial.deadline()
-    }
-
-    fn outputs_overwritten(&mut self, count: u32) {
-        self.serial.sync.outputs_overwritten(count);
     }
 
     fn power_cycle(&mut self) -> bool {
@@ -245,20 +235,8 @@ impl Model for Firmware {
         true
     }
 
-    fn line_error(&mut self, n: usize, error: LineError) -> bool {
-        self.serial.line_error(n, error)
-    }
-
-    fn wiring(&mut self, n: usize) -> Option<&mut Wiring> {
-        self.serial.uarts.wiring_mut(n)
-    }
-
-    fn referee(&mut self) -> Option<&mut Referee> {
-        Some(&mut self.serial.referee)
-    }
-
-    fn report(&self, now: Nanos, status: &mut Status) {
-        self.serial.report(now, status);
+    fn report(&self, now: Nanos, report: &mut Report) {
+        self.serial.report(now, report);
         let run = match self.serial.state {
             State::Init => Pattern::Off,
             State::PreOp => Pattern::SlowFlash,
@@ -266,13 +244,13 @@ impl Model for Firmware {
             State::Op => Pattern::On,
             State::Boot => Pattern::FastFlash,
         };
-        status.lamps.push(Lamp::new("RUN", run));
+        report.lamps.push(Lamp::new("RUN", run));
         for n in self.serial.channels() {
             let channel = self.serial.uarts.channel(n);
             let lamps = [("TxD", channel.sending().is_some()), ("RxD", channel.is_receiving(now))];
             let lamp =
                 |(label, busy)| Lamp::new(format!("{label}{}", n + 1), Pattern::Flash.when(busy));
-            status.lamps.extend(lamps.map(lamp));
+            report.lamps.extend(lamps.map(lamp));
         }
     }
 }

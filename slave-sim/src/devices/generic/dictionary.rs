@@ -64,8 +64,13 @@ fn text(image: Image<'_>, index: u8) -> String {
     str::from_utf8(bytes).map_or_else(latin_1, String::from).trim_end_matches('\0').into()
 }
 
+/// The name that a device goes by. Without a General category, that is its first string.
+pub(crate) fn order_number(image: Image<'_>) -> String {
+    text(image, image.general().map_or(1, |general| general.order))
+}
+
 fn add_identity(objects: &mut Objects, image: Image<'_>) {
-    let name = text(image, image.general().unwrap_or_default().order);
+    let name = order_number(image);
     let device_type = Entry::u32(0, "Device type");
     let device_name = Entry::string(0, "Device name", name.len() as u16, &name);
     for (index, entry) in

@@ -10,7 +10,7 @@ use super::layout::{Area, Layout};
 use super::{Direction, Signals};
 use crate::Model;
 use crate::devices::Flash;
-use crate::status::Status;
+use crate::status::Report;
 
 /// The smallest mailbox that the stack can answer in.
 const SMALLEST_MAILBOX: u16 = 32;
@@ -137,7 +137,7 @@ impl Model for Firmware {
         true
     }
 
-    fn report(&self, _now: Nanos, status: &mut Status) {
-        status.firmware = self.flash.firmware();
+    fn report(&self, _now: Nanos, report: &mut Report) {
+        report.firmware = self.flash.firmware();
     }
 }

@@ -9,11 +9,12 @@ mod pins;
 mod signals;
 mod value;
 
-use ecat_wire::sii::Image;
+use ecat_wire::sii::{Identity, Image};
 
 use crate::Device;
 use crate::devices::Flash;
 use crate::esc::Chip;
+pub(crate) use dictionary::order_number;
 pub(crate) use firmware::Firmware;
 use layout::Layout;
 pub use objects::Objects;
@@ -36,7 +37,7 @@ pub struct Generic {
 
 impl Generic {
     /// The most bytes that a chip can address in an EEPROM.
-    pub const LARGEST_EEPROM: usize = 512 << 10;
+    pub(crate) const LARGEST_EEPROM: usize = 512 << 10;
 
     /// A device with this EEPROM. Any bytes will do: a blank or damaged image gives a chip that
     /// does not start, as it does on hardware.
@@ -63,6 +64,18 @@ impl Generic {
     #[must_use]
     pub fn ports(self, count: u8) -> Self {
         Self { ports: Some(count), ..self }
+    }
+
+    /// The order number and the identity in its image.
+    #[doc(hidden)]
+    pub fn label(&self) -> (String, Identity) {
+        let image = Image::new(&self.eeprom);
+        (order_number(image), image.header().identity)
+    }
+
+    /// How many entries it has been given beside its image.
+    pub(crate) fn entry_count(&self) -> usize {
+        self.objects.entry_count()
     }
 
     pub(crate) fn eeprom(&self) -> &[u8] {

@@ -70,6 +70,10 @@ impl Objects {
         }
     }
 
+    pub(super) fn entry_count(&self) -> usize {
+        self.objects.values().map(|object| object.entries.len()).sum()
+    }
+
     pub(super) fn excludes(&self, pdo: u16, other: u16) -> bool {
         self.exclusions.contains(&(pdo, other))
     }

@@ -3,7 +3,7 @@
 use coe_od::{Abort, Table, Tabled, Value};
 use ecat_wire::al::State;
 use serial_engine::terminal::Flow;
-use serial_engine::{LineError, Nanos, RS02};
+use serial_engine::{Nanos, RS02};
 use slave_stack::{Application, Description, Files};
 
 use super::dictionary::{
@@ -14,11 +14,11 @@ use super::lamps;
 use super::settings::Stored;
 use crate::Model;
 use crate::devices::Flash;
-use crate::devices::serial::Serial;
+use crate::devices::serial::{Serial, forward_to_serial};
 use crate::devices::sync::SyncParameters;
 use crate::line::Wiring;
-use crate::mistakes::{Outputs, Referee};
-use crate::status::Status;
+use crate::mistakes::Outputs;
+use crate::status::Report;
 
 const CHANNELS: usize = RS02.channels();
 type ChannelImage = [u8; RS02.channel_len()];
@@ -160,20 +160,10 @@ impl Application for Firmware {
 }
 
 impl Model for Firmware {
+    forward_to_serial!();
+
     fn description(&self) -> Description {
         DESCRIPTION
-    }
-
-    fn advance(&mut self, now: Nanos) {
-        self.serial.advance(now);
-    }
-
-    fn deadline(&self) -> Option<Nanos> {
-        self.serial.deadline()
-    }
-
-    fn outputs_overwritten(&mut self, count: u32) {
-        self.serial.sync.outputs_overwritten(count);
     }
 
     fn power_cycle(&mut self) -> bool {
@@ -182,23 +172,11 @@ impl Model for Firmware {
         true
     }
 
-    fn line_error(&mut self, n: usize, error: LineError) -> bool {
-        self.serial.line_error(n, error)
-    }
-
-    fn wiring(&mut self, n: usize) -> Option<&mut Wiring> {
-        self.serial.uarts.wiring_mut(n)
-    }
-
-    fn referee(&mut self) -> Option<&mut Referee> {
-        Some(&mut self.serial.referee)
-    }
-
-    fn report(&self, now: Nanos, status: &mut Status) {
-        self.serial.report(now, status);
-        status.lamps.extend(lamps::of_terminal(self.serial.state, status.link));
+    fn report(&self, now: Nanos, report: &mut Report) {
+        self.serial.report(now, report);
+        report.lamps.extend(lamps::of_terminal(self.serial.state, report.link));
         for n in 0..CHANNELS {
-            status.lamps.extend(lamps::of_channel(n + 1, self.serial.uarts.channel(n), now));
+            report.lamps.extend(lamps::of_channel(n + 1, self.serial.uarts.channel(n), now));
         }
     }
 }
@@ -213,9 +191,9 @@ mod tests {
     /// The lamps that are not off.
     fn lit(firmware: &mut Firmware, now: Nanos, link: bool) -> String {
         firmware.advance(now);
-        let mut status = Status { link, ..Status::default() };
-        firmware.report(now, &mut status);
-        let lamps = status.lamps.iter().filter(|lamp| lamp.pattern != status::Pattern::Off);
+        let mut report = Report { link, ..Report::default() };
+        firmware.report(now, &mut report);
+        let lamps = report.lamps.iter().filter(|lamp| lamp.pattern != status::Pattern::Off);
         lamps.map(|lamp| format!("{} {}", lamp.name, lamp.pattern)).collect::<Vec<_>>().join(", ")
     }
 

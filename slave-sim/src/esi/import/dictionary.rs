@@ -5,8 +5,9 @@ use std::collections::{BTreeMap, HashMap};
 use coe_od::standard::subindex_name;
 use coe_od::{Access, DataType, Dictionary, Entry, Object, ObjectCode, Value, pdo};
 
+use super::budget::Budget;
 use super::slots::{Plugged, Shift};
-use super::source::{Error, Source};
+use super::source::Error;
 use super::types;
 use super::xml::Node;
 use crate::devices::Objects;
@@ -27,12 +28,10 @@ pub(super) struct Builder {
 
 impl Builder {
     /// Adds the dictionaries of a device or a module, and which of its PDOs are alternatives.
-    pub fn add(&mut self, owner: &Node, shift: Shift) -> Result<(), Error> {
+    pub fn add(&mut self, owner: &Node, shift: Shift, budget: &mut Budget) -> Result<(), Error> {
         for profile in owner.all("Profile") {
-            let file = profile.field("DictionaryFile").map(|name| {
-                Node::parse(Source::read(&owner.source.neighbour(name.text))?, |_, _| true)
-            });
-            let file = file.transpose()?;
+            let name = profile.get("DictionaryFile").filter(|name| !name.text.is_empty());
+            let file = name.map(|name| budget.read(name, |_, _| true)).transpose()?;
             for dictionary in file.iter().chain([profile]).filter_map(|it| it.get("Dictionary")) {
                 let types = dictionary.list("DataTypes", "DataType");
                 let types = Types(types.map(|kind| (kind.string("Name"), kind)).collect());
@@ -41,7 +40,7 @@ impl Builder {
                 }
             }
         }
-        for pdo in owner.all("RxPdo").chain(owner.all("TxPdo")) {
+        for pdo in super::pdo::nodes(owner) {
             for other in pdo.all("Exclude") {
                 self.objects.exclude(shift.pdo(pdo)?, shift.excluded(other)?);
             }

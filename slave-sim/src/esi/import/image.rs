@@ -9,12 +9,13 @@ use ecat_wire::sm::Control;
 use super::pdo::{self, Pdo};
 use super::source::Error;
 use super::xml::Node;
+use crate::devices::Generic;
 
 const HEADER_SIZE: usize = 2 * sii::word::CATEGORIES as usize;
 const USUAL_SIZE: usize = 2048;
 /// SOEM reads no further.
 const READ_BY_ALL: usize = 4096;
-const MAX_SIZE: usize = 512 << 10;
+const MAX_SIZE: usize = Generic::LARGEST_EEPROM;
 const MAX_SYNC_MANAGERS: usize = 16;
 
 /// `modular` says that modules have added to `pdos`, so the file's own sizes and image are stale.

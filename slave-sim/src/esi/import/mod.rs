@@ -1,5 +1,6 @@
 //! Makes devices from a vendor's ESI file. `docs/any-device.md` says what is taken from it.
 
+mod budget;
 mod dictionary;
 mod image;
 mod pdo;
@@ -10,7 +11,7 @@ mod tests;
 mod types;
 mod xml;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::path::Path;
 use std::sync::OnceLock;
@@ -19,6 +20,7 @@ use ecat_wire::sii::Identity;
 use host_io::config::{fold, parse_integer};
 
 use crate::devices::Generic;
+use budget::Budget;
 use pdo::Pdo;
 use slots::Shift;
 pub use source::Error;
@@ -67,7 +69,7 @@ impl File {
     }
 
     fn new(source: Source) -> Result<Self, Error> {
-        let outline = outline(source)?;
+        let outline = Node::parse(source, is_in_outline)?;
         if outline.name != "EtherCATInfo" {
             return Err(outline.error(format!(
                 "this is not an ESI file of devices: it starts with <{:.40}>, not <EtherCATInfo>",
@@ -88,9 +90,10 @@ impl File {
 
     fn modules(&self) -> Result<impl Iterator<Item = &Node>, Error> {
         let references = self.references.get_or_init(|| {
-            let names: BTreeSet<_> = self.outline.all("InfoReference").map(|n| &n.text).collect();
-            let read = |name: &String| outline(Source::read(&self.outline.source.neighbour(name))?);
-            names.into_iter().map(read).collect()
+            let named = self.outline.all("InfoReference").map(|node| (&node.text, node));
+            let named: BTreeMap<_, _> = named.collect();
+            let mut budget = Budget::default();
+            named.values().map(|node| budget.read(node, is_in_outline)).collect()
         });
         let files = [&self.outline].into_iter().chain(references.as_ref().map_err(Error::clone)?);
         Ok(files.flat_map(|file| {
@@ -120,17 +123,19 @@ impl<'a> Choice<'a> {
     /// Makes the device.
     pub fn build(self) -> Result<Generic, Error> {
         let (identity, device) = self.find()?;
-        let device = device.whole()?;
-        let modules = slots::plug(self.file, &device, self.modules)?;
+        let mut budget = Budget::default();
+        let device = budget.whole(device)?;
+        let modules = slots::plug(self.file, &device, self.modules, &mut budget)?;
 
+        pdo::check_count([&device].into_iter().chain(modules.iter().map(|it| &it.module)))?;
         let mut pdos = Pdo::read_all(&device, Shift::default())?;
         slots::add_pdos(&device, &modules, &mut pdos)?;
         let image = image::build(&device, identity, &pdos, !modules.is_empty())?;
 
         let mut dictionary = dictionary::Builder::default();
-        dictionary.add(&device, Shift::default())?;
+        dictionary.add(&device, Shift::default(), &mut budget)?;
         for plugged in &modules {
-            dictionary.add(&plugged.module, plugged.shift)?;
+            dictionary.add(&plugged.module, plugged.shift, &mut budget)?;
         }
         dictionary.list_modules(&modules);
         dictionary.drop_stale_assignments();
@@ -180,10 +185,8 @@ impl<'a> Choice<'a> {
 }
 
 /// What tells a file's devices and modules apart, without their content.
-fn outline(source: Source) -> Result<Node, Error> {
-    Node::parse(source, |depth, name| {
-        depth <= 2 || depth <= 4 && matches!(name, "Device" | "Module" | "Type")
-    })
+fn is_in_outline(depth: usize, name: &str) -> bool {
+    depth <= 2 || depth <= 4 && matches!(name, "Device" | "Module" | "Type")
 }
 
 /// Whether a device or a module has this `Type`, however it is typed.
@@ -193,7 +196,7 @@ fn is_called(node: &Node, name: &str) -> bool {
 
 /// A product code, a revision or an ident, as a user or an ESI file writes it.
 pub(crate) fn code(text: &str) -> Option<u32> {
-    parse_integer(&text.trim().replacen("#x", "0x", 1))?.try_into().ok()
+    parse_integer(&text.trim().to_lowercase().replacen("#x", "0x", 1))?.try_into().ok()
 }
 
 fn codes(all: BTreeSet<u32>) -> String {

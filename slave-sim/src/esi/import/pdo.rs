@@ -15,6 +15,8 @@ const VIRTUAL: u16 = 0x20;
 /// A mapping has one byte for the length. A longer entry takes this much, and padding the rest.
 const PIECE: u16 = 240;
 const MAX_ENTRIES: usize = 255;
+/// CoE has indices for 1024.
+const MAX_PDOS: usize = 4096;
 
 pub(super) struct Pdo {
     pub outputs: bool,
@@ -41,7 +43,7 @@ impl Entry {
 
 impl Pdo {
     pub fn read_all(owner: &Node, shift: Shift) -> Result<Vec<Self>, Error> {
-        owner.all("RxPdo").chain(owner.all("TxPdo")).map(|pdo| Self::read(pdo, shift)).collect()
+        nodes(owner).map(|pdo| Self::read(pdo, shift)).collect()
     }
 
     pub fn bits(&self) -> usize {
@@ -78,6 +80,19 @@ impl Pdo {
             flags,
             entries,
         })
+    }
+}
+
+/// The PDOs that a device or a module describes.
+pub(super) fn nodes(owner: &Node) -> impl Iterator<Item = &Node> {
+    owner.all("RxPdo").chain(owner.all("TxPdo"))
+}
+
+/// Refuses a device and its modules if they have too many PDOs together.
+pub(super) fn check_count<'a>(owners: impl IntoIterator<Item = &'a Node>) -> Result<(), Error> {
+    match owners.into_iter().flat_map(nodes).nth(MAX_PDOS) {
+        Some(extra) => Err(extra.error(format!("a device has at most {MAX_PDOS} PDOs"))),
+        None => Ok(()),
     }
 }
 

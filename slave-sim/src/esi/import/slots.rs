@@ -1,13 +1,15 @@
 //! Modules in a device's slots, and how a slot moves a module's indices.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
+use super::budget::Budget;
 use super::pdo::{self, Entry, Pdo};
 use super::source::Error;
 use super::xml::Node;
 use super::{File, near};
 
 const MAX_MODULES: usize = 255;
+const MAX_SLOTS: usize = 1024;
 
 /// What is added to the indices that depend on the slot, and to those that depend on its group.
 #[derive(Clone, Copy, Default)]
@@ -68,6 +70,7 @@ pub(super) fn plug(
     file: &File,
     device: &Node,
     wanted: Option<&[&str]>,
+    budget: &mut Budget,
 ) -> Result<Vec<Plugged>, Error> {
     let Some(slots) = device.get("Slots") else {
         return match wanted {
@@ -75,6 +78,9 @@ pub(super) fn plug(
             _ => Ok(Vec::new()),
         };
     };
+    if let Some(extra) = slots.all("Slot").nth(MAX_SLOTS) {
+        return Err(extra.error(format!("a device has at most {MAX_SLOTS} slots")));
+    }
     let mut rest = wanted.unwrap_or_default().iter().peekable();
     let (mut plugged, mut position) = (Vec::new(), 0);
     for slot in slots.all("Slot") {
@@ -101,7 +107,7 @@ pub(super) fn plug(
                 return Err(slot.error(format!("a device holds at most {MAX_MODULES} modules")));
             }
             plugged.push(Plugged {
-                module: module.whole()?,
+                module: budget.whole(module)?,
                 ident: ident(module)?,
                 position: position as u8,
                 shift: Shift::new(slots, slot, position as u32)?,
@@ -168,13 +174,15 @@ fn default<'a>(file: &'a File, slot: &Node) -> Result<Option<&'a Node>, Error> {
     Ok(None)
 }
 
-fn takes(slot: &Node, module: &Node) -> bool {
-    let class = module.get("Type").map_or("", |kind| kind.string("@ModuleClass"));
-    let ident = ident(module).ok();
-    slot.all("ModuleClass").any(|choice| choice.string("Class") == class)
-        || slot
-            .all("ModuleIdent")
-            .any(|choice| ident.is_some() && choice.value().number().ok() == ident)
+/// Tells whether a module may go into `slot`.
+fn takes(slot: &Node) -> impl Fn(&&Node) -> bool {
+    let classes: BTreeSet<_> = slot.all("ModuleClass").map(|it| it.string("Class")).collect();
+    let idents: BTreeSet<u32> =
+        slot.all("ModuleIdent").flat_map(|it| it.value().number()).collect();
+    move |module| {
+        classes.contains(module.get("Type").map_or("", |kind| kind.string("@ModuleClass")))
+            || ident(module).is_ok_and(|ident| idents.contains(&ident))
+    }
 }
 
 /// The module with this name or ident, if the slot takes it.
@@ -188,7 +196,7 @@ fn fitting<'a>(file: &'a File, slot: &Node, name: &str) -> Result<Option<&'a Nod
         let near = near(name, file.modules()?.map(|module| module.string("Type")));
         return Err(file.error(format!("there is no module `{name}`; {near}")));
     }
-    let fitting: Vec<_> = named.into_iter().filter(|module| takes(slot, module)).collect();
+    let fitting: Vec<_> = named.into_iter().filter(takes(slot)).collect();
     if fitting.iter().any(|module| ident(module) != ident(fitting[0])) {
         let idents: Vec<_> =
             fitting.iter().flat_map(|m| ident(m)).map(|i| format!("{i:#X}")).collect();
@@ -199,7 +207,7 @@ fn fitting<'a>(file: &'a File, slot: &Node, name: &str) -> Result<Option<&'a Nod
 }
 
 fn choices(file: &File, slot: &Node) -> Result<String, Error> {
-    let names = file.modules()?.filter(|module| takes(slot, module)).map(|m| m.string("Type"));
+    let names = file.modules()?.filter(takes(slot)).map(|m| m.string("Type"));
     let names: Vec<_> = names.take(super::MAX_LISTED).collect();
     Ok(if names.is_empty() { "none in this file".into() } else { names.join(", ") })
 }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-const MAX_MIB: u64 = 256;
+pub(super) const MAX_MIB: usize = 256;
 
 /// Why an ESI file gave no device. It displays as `path:line: cause`.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -43,7 +43,7 @@ impl Source {
         if !metadata.is_file() {
             return Err(Error::new(path, "this is not a file; name the XML file itself"));
         }
-        if metadata.len() > MAX_MIB << 20 {
+        if metadata.len() > (MAX_MIB as u64) << 20 {
             return Err(Error::new(path, format!("it is larger than the limit of {MAX_MIB} MiB")));
         }
         Self::decode(path, fs::read(path).map_err(unreadable)?)
@@ -52,6 +52,9 @@ impl Source {
     pub fn decode(path: &Path, mut bytes: Vec<u8>) -> Result<Self, Error> {
         if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\x1F\x8B") {
             return Err(Error::new(path, "this is an archive; unpack it and name the XML file"));
+        }
+        if bytes.starts_with(b"\xFF\xFE\0\0") || bytes.starts_with(b"\0\0\xFE\xFF") {
+            return Err(Error::new(path, "this is UTF-32; save the file as UTF-8"));
         }
         let marked = Encoding::for_bom(&bytes).map(|(encoding, mark)| {
             bytes.drain(..mark);
@@ -105,11 +108,22 @@ fn legacy_encoding(path: &Path, bytes: &[u8]) -> Result<&'static Encoding, Error
     let declaration = start.trim_start().strip_prefix("<?xml").and_then(|s| s.split('>').next());
     let label = declaration.and_then(|s| s.split_once("encoding")?.1.split(['"', '\'']).nth(1));
     let Some(label) = label else {
-        return Ok(WINDOWS_1252);
+        return Ok(guess(bytes));
     };
     match Encoding::for_label_no_replacement(label.as_bytes()) {
-        Some(encoding) if [UTF_8, UTF_16LE, UTF_16BE].contains(&encoding) => Ok(WINDOWS_1252),
+        Some(encoding) if [UTF_8, UTF_16LE, UTF_16BE].contains(&encoding) => Ok(guess(bytes)),
         Some(encoding) => Ok(encoding),
         None => Err(Error::new(path, format!("unknown encoding `{label}`; save it as UTF-8"))),
     }
+}
+
+/// Text that is mostly UTF-8 is taken for that, so that its stray bytes are reported. Read as
+/// Windows-1252, all its other letters would be garbled in silence.
+fn guess(bytes: &[u8]) -> &'static Encoding {
+    let (mut letters, mut strays) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        letters += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        strays += chunk.invalid().len();
+    }
+    if letters >= strays { UTF_8 } else { WINDOWS_1252 }
 }

@@ -68,10 +68,18 @@ fn every_encoding_gives_the_same_device() {
         wide("\u{FEFF}", u16::to_le_bytes),
         wide("\u{FEFF}", u16::to_be_bytes),
         wide("", u16::to_le_bytes),
+        wide("", u16::to_be_bytes),
+        declared("UTF-16").into_bytes(),
+        latin(declared("UTF-16")),
+        EXAMPLE.replace("#x0F00", "3840").replace("#x", "0X").into_bytes(),
     ] {
         assert_eq!(outputs(bytes).unwrap(), outputs(EXAMPLE).unwrap());
     }
     says(read(latin(declared("morse"))), "unknown encoding `morse`");
+    says(read(*b"\xFF\xFE\0\0<\0\0\0"), "this is UTF-32");
+    let (before, after) = EXAMPLE.split_once('µ').unwrap();
+    let mixed = [before.as_bytes(), b"\xB5", after.as_bytes()].concat();
+    says(read(mixed), "a.xml:9: this is not valid UTF-8");
 }
 
 #[test]
@@ -196,4 +204,57 @@ fn an_exported_file_loads_back_to_a_device_that_exports_the_same() {
             assert_eq!(before, after, "line {} of {model:?}", n + 1);
         }
     }
+}
+
+#[test]
+fn too_many_pdos_slots_or_files_are_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("d.xml"), "<EtherCATDict/>").unwrap();
+    let rack = |before: &str, more: &str, count| {
+        let path = folder.path().join("a.xml");
+        fs::write(&path, EXAMPLE.replacen(before, &(more.repeat(count) + before), 1)).unwrap();
+        File::open(path)?.model("Rack").build()
+    };
+    let pdo = "<RxPdo><Index>#x1600</Index></RxPdo>";
+    let file = "<Profile><DictionaryFile>d.xml</DictionaryFile></Profile>";
+    for (before, more, room, message) in [
+        ("<Mailbox>", pdo, 4095, "at most 4096 PDOs"),
+        ("</Slots>", "<Slot/>", 1022, "at most 1024 slots"),
+        ("<Mailbox>", file, 1024, "more than 1024 other files"),
+    ] {
+        rack(before, more, room).unwrap();
+        says(rack(before, more, room + 1), message);
+    }
+}
+
+#[test]
+fn a_module_counts_once_for_each_slot_that_holds_it() {
+    let padded = format!("AI-1</Type><!--{}-->", " ".repeat(2 << 20));
+    let text = EXAMPLE.replace("AI-1</Type>", &padded);
+    outputs(&*text).unwrap();
+    let text = text.replace(r#"MinInstances="1""#, r#"MinInstances="200""#);
+    says(read(text).unwrap().model("Rack").build(), "more than 256 MiB");
+}
+
+#[test]
+fn a_configuration_refuses_too_many_entries_and_text_as_an_eeprom() {
+    let folder = tempfile::tempdir().unwrap();
+    let load = |content: &[u8], keys: &str| {
+        fs::write(folder.path().join("für mich.xml"), content).unwrap();
+        fs::write(folder.path().join("s.toml"), format!("[[device]]\n{keys}")).unwrap();
+        Config::load(folder.path().join("s.toml"))
+    };
+    let objects = (0x3000..0x5000).map(|index| {
+        format!("<Object><Index>{index}</Index><Type>INT</Type><BitSize>16</BitSize></Object>")
+    });
+    let large = EXAMPLE.replace("<Objects>", &format!("<Objects>{}", objects.collect::<String>()));
+    let keys = "esi = 'für mich.xml'\nmodel = 'Rack'\ncount = 1000";
+    says(load(large.as_bytes(), keys), "more than 5000000 dictionary entries");
+
+    let wide = format!("\u{FEFF}{EXAMPLE}");
+    let wide: Vec<_> = wide.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for text in [EXAMPLE.as_bytes(), &wide] {
+        says(load(text, "eeprom = 'für mich.xml'"), "this is text");
+    }
+    says(load(&vec![0; (512 << 10) + 1], "eeprom = 'für mich.xml'"), "128 bytes to 512 KiB");
 }

@@ -11,8 +11,8 @@ use quick_xml::{Reader, XmlVersion};
 use super::source::{Error, Source};
 
 const MAX_DEPTH: usize = 64;
-/// In one tree: a device, a module, or a file's outline.
-const MAX_ELEMENTS: usize = 2_000_000;
+/// In a file's outline, or in a device with its modules and files.
+pub(super) const MAX_ELEMENTS: usize = 2_000_000;
 const MAX_ATTRIBUTES: usize = 64;
 const ENGLISH: &str = "1033";
 
@@ -44,6 +44,16 @@ impl Node {
     /// This element with all that [`parse`](Self::parse) left out.
     pub fn whole(&self) -> Result<Self, Error> {
         parse(&self.source, self.range.clone(), |_, _| true)
+    }
+
+    /// The bytes that it takes in its file.
+    pub fn size(&self) -> usize {
+        self.range.len()
+    }
+
+    /// How many elements have been built of it, itself included.
+    pub fn elements(&self) -> usize {
+        1 + self.children.iter().map(Self::elements).sum::<usize>()
     }
 
     pub fn error(&self, message: impl Display) -> Error {
@@ -139,7 +149,8 @@ impl Field<'_> {
     /// Decimal, or hexadecimal after `#x`.
     pub fn number<T: TryFrom<i128>>(self) -> Result<T, Error> {
         let text = self.text.trim();
-        let number = match ["#x", "#X", "0x"].iter().find_map(|mark| text.strip_prefix(mark)) {
+        let number = match ["#x", "#X", "0x", "0X"].iter().find_map(|mark| text.strip_prefix(mark))
+        {
             Some(digits) => i128::from_str_radix(digits, 16),
             None => text.parse(),
         };

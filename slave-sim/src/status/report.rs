@@ -5,12 +5,10 @@ use serial_engine::Nanos;
 
 use crate::line::Wiring;
 
-/// A device at one moment. What it does not have is left empty.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+/// What [`Model::report`](crate::Model::report) fills in. What a device does not have is left empty.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Status {
-    /// Its name: object 0x1008.
-    pub name: String,
+pub struct Report {
     /// Whether the port that faces the master has a link.
     pub link: bool,
     /// Its lamps, in the order of its front.

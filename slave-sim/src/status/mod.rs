@@ -1,14 +1,18 @@
-//! The state of a segment, read without side effects.
+//! The state of a segment and its devices, read without side effects: see [`Segment::status`].
+
+mod report;
+mod text;
 
 use ecat_wire::{al, register, sii};
 use serde::{Deserialize, Serialize};
 
-use crate::chain::Port;
-use crate::esc::ClockStatus;
+use crate::devices::generic::order_number;
+#[doc(inline)]
+pub use crate::esc::ClockStatus;
 use crate::faults::Ways;
 use crate::mistakes::Mistake;
-use crate::status::{Channel, FirmwareFile, Lamp};
-use crate::{Counters, Segment};
+use crate::{Counters, Port, Segment};
+pub use report::{Channel, FirmwareFile, Lamp, Pattern, Report, Station};
 
 /// A segment's counters and devices.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -130,10 +134,9 @@ impl Segment {
     /// The state of the device at `position`, if there is one.
     pub fn device_status(&self, position: usize) -> Option<DeviceStatus> {
         let (esc, firmware) = self.device(position)?;
-        let shown = firmware.map(|firmware| firmware.status(esc, self.now())).unwrap_or_default();
+        let shown = firmware.map(|firmware| firmware.report(esc, self.now())).unwrap_or_default();
         let counters = firmware.map(|firmware| firmware.mailbox_counters());
         let image = sii::Image::new(esc.sii());
-        let name = image.general().and_then(|general| image.string(general.order));
         let sii::Identity { vendor, product, revision, serial } = image.header().identity;
         let status = al::Status(esc.peek(register::AL_STATUS));
         // While the device shows its ID, the register holds that instead of a code.
@@ -141,7 +144,7 @@ impl Segment {
         let mistakes = self.mistake_log().from(position);
         Some(DeviceStatus {
             position,
-            name: String::from_utf8_lossy(name.unwrap_or_default()).into(),
+            name: order_number(image),
             identity: Identity { vendor, product, revision, serial },
             alias: esc.peek(register::STATION_ALIAS),
             parent: self.upstream(position),

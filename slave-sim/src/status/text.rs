@@ -2,12 +2,12 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::{DeviceStatus, FrameLoss, Identity, MailboxStatus, Status};
-use crate::Counters;
-use crate::chain::Port;
-use crate::esc::ClockStatus;
+use super::{
+    Channel, ClockStatus, DeviceStatus, FrameLoss, Identity, MailboxStatus, Pattern, Station,
+    Status,
+};
 use crate::faults::Ways;
-use crate::status::{Channel, Pattern, Station};
+use crate::{Counters, Port};
 
 impl Display for Status {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
