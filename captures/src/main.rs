@@ -21,8 +21,12 @@ enum Command {
 }
 
 fn main() -> ExitCode {
+    program::with_arguments(dispatch)
+}
+
+fn dispatch(command: Command) -> ExitCode {
     program::main(async {
-        match Command::parse() {
+        match command {
             Command::Check(args) => commands::check::run(&args),
             Command::Decode(args) => commands::decode::run(&args),
             Command::Replay(args) => commands::replay::run(&args),

@@ -21,6 +21,7 @@ mod commands {
 use std::process::ExitCode;
 
 use clap::Parser;
+use host_io::program;
 
 use commands::{ctl, eds, models, nmt, read, scan, sdo, serve, watch, write};
 
@@ -41,8 +42,11 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let command = Command::parse();
-    host_io::program::main(async {
+    program::with_arguments(dispatch)
+}
+
+fn dispatch(command: Command) -> ExitCode {
+    program::main(async {
         match command {
             Command::Serve(args) => serve::run(args).await,
             Command::Ctl(args) => ctl::run(args).await,

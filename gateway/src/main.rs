@@ -13,6 +13,7 @@ mod commands {
 use std::process::ExitCode;
 
 use clap::Parser;
+use host_io::program;
 
 use commands::{check, foe, run, scan, sdo, term};
 
@@ -31,8 +32,11 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let command = Command::parse();
-    host_io::program::main(async {
+    program::with_arguments(dispatch)
+}
+
+fn dispatch(command: Command) -> ExitCode {
+    program::main(async {
         match command {
             Command::Run(args) => run::run(args).await,
             Command::Check(args) => check::run(&args),

@@ -1,4 +1,4 @@
-//! What every program shares: its log, its `ready` line, its signals and its exit code.
+//! What every program shares: its command line, its log, its `ready` line, its signals and its exit code.
 //!
 //! ```no_run
 //! use host_io::program;
@@ -13,6 +13,7 @@
 //! }
 //! ```
 
+mod arguments;
 mod log;
 
 use std::fmt::Display;
@@ -23,6 +24,8 @@ use anyhow::Context;
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::config;
+
+pub use arguments::with_arguments;
 
 /// A wrong use of a program that its argument parser cannot see. It gives exit code 2.
 #[derive(Debug, thiserror::Error)]

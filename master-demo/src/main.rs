@@ -23,9 +23,10 @@ use slave_sim::serve::{Server, ServerHandle};
 use tour::{Pty, Tour};
 
 /// Shows serial bytes crossing EtherCAT through a simulated HCQX-RS02-D4, and checks every step.
+///
 /// With no arguments it needs no root, hardware or network.
 #[derive(Parser)]
-#[command(version)]
+#[command(version, args_conflicts_with_subcommands = true)]
 struct Args {
     /// Scan the devices on this network interface instead
     #[arg(long, value_name = "IF")]
@@ -49,7 +50,7 @@ struct Running {
 }
 
 fn main() -> ExitCode {
-    program::main(run(Args::parse()))
+    program::with_arguments(|args| program::main(run(args)))
 }
 
 async fn run(args: Args) -> Result<()> {

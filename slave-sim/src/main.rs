@@ -30,7 +30,11 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    match Command::parse() {
+    program::with_arguments(dispatch)
+}
+
+fn dispatch(command: Command) -> ExitCode {
+    match command {
         Command::Run(args) => program::main(run::run(args)),
         Command::Exec(args) => exec::main(args),
         Command::Ctl(args) => program::main(ctl::run(args)),
