@@ -13,12 +13,11 @@ use std::time::Duration;
 
 use host_io::config::{Endpoints, Error, File, Table, Value};
 use host_io::{Access, Endpoint};
-use serial_engine::{Family, Mode, RS02, Settings};
+use serial_engine::{Family, Mode, RS02};
 
-use crate::bus::choose_cycle_on;
+use crate::bus::choose_cycle;
 use crate::{Address, ChannelRequest, CycleError, MAX_CYCLE, MIN_CYCLE};
 pub use modbus::Modbus;
-
 pub use operating::Operating;
 
 const KEYS: &[&str] =
@@ -75,20 +74,8 @@ pub struct Config {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Port {
-    /// What logs call this port: any printable text.
-    pub name: String,
-    /// The terminal that has the channel.
-    pub terminal: Address,
-    /// The channel's number on the terminal, from 1.
-    pub channel: u8,
-    /// The channel's settings.
-    pub settings: Settings,
-    /// Take the terminal's factory mode, whatever `settings` says.
-    pub factory_mode: bool,
-    /// The model that the terminal must be. With `None`, any that has the settings will do.
-    pub model: Option<&'static Family>,
-    /// See [`ChannelRequest::discard_after`].
-    pub discard_after: Option<Duration>,
+    /// What this port asks of the bus.
+    pub request: ChannelRequest,
     /// Where the channel appears on this host. A path from a file is absolute.
     pub endpoint: Endpoint,
     /// What is spoken on the endpoint.
@@ -138,11 +125,6 @@ impl Protocol {
 }
 
 impl Config {
-    /// A configuration whose cycle follows its ports.
-    pub fn new(interface: impl Into<String>, ports: Vec<Port>) -> Self {
-        Self { interface: interface.into(), cycle: None, operating: Operating::default(), ports }
-    }
-
     /// Reads and checks a file. It opens no interface, port or socket.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         Self::from_file(&File::read(path.as_ref())?)
@@ -181,28 +163,23 @@ impl Config {
 
     /// The cycle that the bus will run at, or why the fixed one cannot carry the ports.
     pub fn cycle_time(&self) -> Result<Duration, CycleError> {
-        let lines =
-            (self.ports.iter()).map(|port| (port.name.as_str(), port.family(), port.settings.line));
-        choose_cycle_on(lines, self.cycle)
+        let lines = (self.ports.iter())
+            .map(|port| (port.request.name.as_str(), port.family(), port.request.settings.line));
+        choose_cycle(lines, self.cycle)
     }
 }
 
 impl Port {
-    /// A raw port with an RS02's factory settings. `channel` counts from 1.
-    pub fn new(
+    /// A raw port with its terminal's factory settings. `channel` counts from 1.
+    pub(crate) fn new(
         name: impl Into<String>,
         terminal: Address,
         channel: u8,
         endpoint: Endpoint,
     ) -> Self {
+        let request = ChannelRequest::new(name, terminal, channel, RS02.factory_settings());
         Self {
-            name: name.into(),
-            terminal,
-            channel,
-            settings: RS02.factory_settings(),
-            factory_mode: false,
-            model: None,
-            discard_after: None,
+            request: ChannelRequest { factory_mode: true, ..request },
             endpoint,
             protocol: Protocol::default(),
             access: Access::default(),
@@ -210,38 +187,27 @@ impl Port {
         }
     }
 
-    /// What this port asks of the bus.
-    pub fn request(&self) -> ChannelRequest {
-        let continuous = self.settings.continuous || self.protocol.is_modbus();
-        let settings = Settings { continuous, ..self.settings };
-        ChannelRequest {
-            factory_mode: self.factory_mode,
-            model: self.model,
-            discard_after: self.discard_after,
-            ..ChannelRequest::new(&self.name, self.terminal, self.channel, settings)
-        }
-    }
-
     /// The model, or else the first that has the settings.
     fn family(&self) -> &'static Family {
         let fitting =
-            || Family::ALL.iter().copied().find(|family| line::has(family, &self.settings));
-        self.model.or_else(fitting).unwrap_or(&RS02)
+            || Family::ALL.iter().copied().find(|family| line::has(family, &self.request.settings));
+        self.request.model.or_else(fitting).unwrap_or(&RS02)
     }
 
     fn read<'t>(table: &'t Table<'_>, endpoints: &mut Endpoints<'t>) -> Result<Self, Error> {
         let protocols = Protocol::ALL.map(|protocol| (protocol.name(), protocol));
         let model = line::model(table)?;
         let (channel, settings) = line::read(table, model)?;
-        let port = Self {
-            name: name(table.require("name")?)?,
-            terminal: terminal(table)?,
-            channel,
-            settings,
+        let (name, terminal) = (name(table.require("name")?)?, terminal(table)?);
+        let request = ChannelRequest {
             factory_mode: model.is_none() && table.get("mode").is_none(),
             model,
             discard_after: table
                 .optional("discard_after", |value| value.duration(DISCARD_AFTER))?,
+            ..ChannelRequest::new(name, terminal, channel, settings)
+        };
+        let mut port = Self {
+            request,
             endpoint: endpoints.claim(table.require("endpoint")?)?,
             protocol: (table.optional("protocol", |value| value.choice(&protocols))?)
                 .unwrap_or_default(),
@@ -251,25 +217,29 @@ impl Port {
         if let Some(value) = table.get("discard_after").filter(|_| port.protocol.is_modbus()) {
             return Err(value.error("a Modbus port never sends a request late; remove this key"));
         }
+        // A Modbus frame must leave without a gap.
+        port.request.settings.continuous |= port.protocol.is_modbus();
         let access = access::read(table, &port.endpoint, port.protocol)?;
         Ok(Self { access, modbus: Modbus::read(table, &port)?, ..port })
     }
 
     fn refuse_clash(&self, table: &Table, other: &Self, other_table: &Table) -> Result<(), Error> {
-        if self.name == other.name {
+        if self.request.name == other.request.name {
             return Err(table.require("name")?.error(format!(
                 "the port on line {} is called `{}` too; give each port its own name",
                 other_table.line(),
-                other.name,
+                other.request.name,
             )));
         }
-        if (self.terminal, self.channel) == (other.terminal, other.channel) {
+        if (self.request.terminal, self.request.channel)
+            == (other.request.terminal, other.request.channel)
+        {
             return Err(table.require("channel")?.error(format!(
                 "channel {} of the terminal at {} already belongs to port `{}` on line {}; \
                  a channel can have only one port",
-                self.channel,
-                self.terminal,
-                other.name,
+                self.request.channel,
+                self.request.terminal,
+                other.request.name,
                 other_table.line(),
             )));
         }

@@ -16,7 +16,7 @@ pub(crate) async fn drain(ports: &[Served], give_up: impl Future<Output = ()>) {
         let taken_in = port.endpoint.stop_intake();
         async move {
             taken_in.await;
-            while !port.channel.is_drained() {
+            while port.channel.unsent() > 0 {
                 tokio::time::sleep(POLL).await;
             }
             *done = true;
@@ -31,6 +31,9 @@ pub(crate) async fn drain(ports: &[Served], give_up: impl Future<Output = ()>) {
         let cause = port.channel.state().waiting.unwrap_or_else(|| {
             format!("its terminal's send FIFO still holds {} bytes", port.channel.stats().send_fifo)
         });
-        tracing::warn!("port {:?}: stopping before all was sent: {cause}", port.config.name);
+        tracing::warn!(
+            "port {:?}: stopping before all was sent: {cause}",
+            port.config.request.name
+        );
     }
 }

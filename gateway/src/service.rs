@@ -2,7 +2,6 @@
 
 use std::fmt;
 use std::future::pending;
-use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -13,7 +12,7 @@ use crate::config::{Config, Operating, Port};
 use crate::drain::drain;
 use crate::ports::{Bridges, OpenPort};
 use crate::status::{HttpError, Served, Server, Sources};
-use crate::{Address, Bus, Channel, Device, Error, Options, Wire};
+use crate::{Address, Bus, Channel, ChannelRequest, Device, Error, Options, Wire};
 
 /// Why a [`Service`] did not start, or stopped. The message says what to do.
 #[derive(Debug, thiserror::Error)]
@@ -54,34 +53,18 @@ impl ServiceError {
 /// or waits for its terminal.
 ///
 /// It runs on the tokio runtime that started it, and displays as one line that lists its ports.
-///
-/// ```no_run
-/// # async fn example() -> Result<(), Box<dyn std::error::Error>> {
-/// let config = gateway::config::Config::load("gateway.toml")?;
-/// let stop = host_io::program::stop_signal()?;
-/// let service = gateway::Service::start(&config, None).await?;
-/// println!("ready: {service}");
-/// service.run_until(stop).await?;
-/// # Ok(()) }
-/// ```
 #[derive(Debug)]
 pub struct Service {
     bus: Bus,
     bridges: Bridges,
-    ports: Vec<Port>,
     status: Sources,
     http: Option<Server>,
     drain_timeout: Duration,
 }
 
 impl Service {
-    /// Serves the ports of `config`. Dropping the future ends the attempt, and closes them.
-    pub async fn start(config: &Config, capture: Option<Capture>) -> Result<Self, ServiceError> {
-        Self::start_on(Wire::open(&config.interface)?, config, capture).await
-    }
-
-    /// Like [`Service::start`], on `wire` instead of the configured interface.
-    pub async fn start_on(
+    /// Serves the ports of `config` on `wire`. Dropping the future ends the attempt, and closes them.
+    pub async fn start(
         wire: impl Into<Wire>,
         config: &Config,
         capture: Option<Capture>,
@@ -98,7 +81,7 @@ impl Service {
             .with_scheduling(*scheduling)
             .with_capture(capture)
             .with_wait(true);
-        let requests = config.ports.iter().map(Port::request).collect();
+        let requests = config.ports.iter().map(|port| port.request.clone()).collect();
         let (bus, channels) = Bus::start(wire, options, requests).await?;
         let service = Self::bridge(&config.interface, bus, open, channels);
         Ok(Self { http, drain_timeout: *drain_timeout, ..service })
@@ -120,41 +103,29 @@ impl Service {
             return Err(ServiceError::NoTerminals { devices: scan.devices().len() });
         }
         let open = OpenPort::open_all(&ports).await?;
-        let (bus, channels) = scan.start(ports.iter().map(Port::request).collect()).await?;
+        let (bus, channels) =
+            scan.start(ports.iter().map(|port| port.request.clone()).collect()).await?;
         Ok(Self::bridge(interface, bus, open, channels))
     }
 
     fn bridge(interface: &str, bus: Bus, open: Vec<OpenPort>, channels: Vec<Channel>) -> Self {
-        let ports: Vec<_> = open.iter().map(|port| port.config.clone()).collect();
-        for (Port { name, terminal, channel, endpoint, .. }, line) in ports.iter().zip(&channels) {
-            tracing::info!(
-                "{name}: channel {channel} at {terminal}, {}, on {endpoint}",
-                line.handle().settings().line
-            );
-        }
         let mut bridges = Bridges::default();
         let mut served = Vec::new();
         for (port, channel) in open.into_iter().zip(channels) {
             let (config, endpoint) = (port.config.clone(), port.handle());
             let handle = channel.handle();
-            bridges.add(port, channel);
-            let modbus = bridges.modbus_stats(served.len());
+            let ChannelRequest { name, terminal, channel: number, .. } = &config.request;
+            let line = handle.settings().line;
+            tracing::info!(
+                "{name}: channel {number} at {terminal}, {line}, on {}",
+                config.endpoint
+            );
+            let modbus = bridges.add(port, channel);
             served.push(Served { config, channel: handle, endpoint, modbus });
         }
         let status = Sources::new(interface, bus.monitor(), served);
         let drain_timeout = Operating::default().drain_timeout;
-        Self { bus, bridges, status, http: None, drain_timeout, ports }
-    }
-
-    /// The ports that are served. A `listen:0` endpoint shows the TCP port that it was given.
-    pub fn ports(&self) -> &[Port] {
-        &self.ports
-    }
-
-    /// The counters of the port called `name`, if it speaks Modbus.
-    pub fn modbus_stats(&self, name: &str) -> Option<crate::ModbusStats> {
-        let n = self.ports.iter().position(|port| port.name == name)?;
-        Some(self.bridges.modbus_stats(n)?.borrow().clone())
+        Self { bus, bridges, status, http: None, drain_timeout }
     }
 
     /// The bus, for its devices and counters.
@@ -162,27 +133,18 @@ impl Service {
         &self.bus
     }
 
-    /// The address of the status page, which is served while the gateway runs.
-    pub fn http_address(&self) -> Option<SocketAddr> {
-        self.http.as_ref().map(|server| server.address)
-    }
-
     /// Serves until `stop` completes or the link is gone.
     ///
     /// After `stop`, it takes no more from clients, and gives what they have written until
     /// [`Operating::drain_timeout`] to leave. It then stops the bus and closes the endpoints.
-    /// Bytes that were still on their way are logged.
-    pub async fn run_until(self, stop: impl Future<Output = ()>) -> Result<(), ServiceError> {
-        self.run(stop, pending()).await
-    }
-
-    /// Like [`Service::run_until`]. Once `stop` has completed, `hurry` can end the drain early.
+    /// Bytes that were still on their way are logged. Once `stop` has completed, `hurry` can end
+    /// the drain early.
     pub async fn run(
         self,
         stop: impl Future<Output = ()>,
         hurry: impl Future<Output = ()>,
     ) -> Result<(), ServiceError> {
-        let Self { bus, bridges, status, http, drain_timeout, .. } = self;
+        let Self { bus, bridges, status, http, drain_timeout } = self;
         let show = async {
             let Some(server) = &http else { return pending::<()>().await };
             status.serve(server).await
@@ -218,11 +180,11 @@ impl Service {
 impl fmt::Display for Service {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "cycle {:?}", self.bus.cycle())?;
-        if let Some(address) = self.http_address() {
+        if let Some(Server { address, .. }) = &self.http {
             write!(f, ", status page at http://{address}/")?;
         }
         for Served { config, channel, .. } in &self.status.ports {
-            write!(f, ", {} on {}", config.name, config.endpoint)?;
+            write!(f, ", {} on {}", config.request.name, config.endpoint)?;
             if let Some(reason) = channel.state().waiting {
                 write!(f, " (waiting: {reason})")?;
             }
@@ -245,10 +207,7 @@ fn pty_for_each_channel(devices: &[Device], directory: &Path) -> Vec<Port> {
     let port = |position: u16, channel: u8| {
         let name = format!("t{position}-ch{channel}");
         let endpoint = Endpoint::Pty(directory.join(&name));
-        Port {
-            factory_mode: true,
-            ..Port::new(name, Address::Position(position), channel, endpoint)
-        }
+        Port::new(name, Address::Position(position), channel, endpoint)
     };
     let ports_of = |device: &Device| {
         let position = device.position;

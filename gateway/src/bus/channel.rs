@@ -135,11 +135,6 @@ impl ChannelHandle {
         self.0.n as u8 + 1
     }
 
-    /// Whether every byte that was written has left the terminal's port.
-    pub(crate) fn is_drained(&self) -> bool {
-        self.unsent() == 0
-    }
-
     /// The counters so far.
     pub fn stats(&self) -> ChannelStats {
         self.0.counters.snapshot()

@@ -1,7 +1,5 @@
 //! What ports do to a channel besides reading and writing it.
 
-// Which of these are used depends on the ports.
-
 use std::future::poll_fn;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;

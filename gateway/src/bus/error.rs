@@ -43,8 +43,12 @@ pub enum Error {
     NoAnswer,
     #[error("the wire has {0} devices, and at most {MAX_DEVICES} are supported")]
     TooManyDevices(u16),
-    #[error("the scan or mapping failed: {0}; check the cables and each device's EEPROM")]
-    Scan(String),
+    #[error(
+        "the scan or mapping failed{}: {cause}; check the cables and the EEPROM, which `scan \
+         --save` copies",
+        position.map(|position| format!(" at position {position}")).unwrap_or_default()
+    )]
+    Scan { position: Option<u16>, cause: String },
     #[error("port {port:?}: there is no device at {address}; the wire has {found}")]
     Absent { port: String, address: Address, found: String },
     #[error(

@@ -53,13 +53,12 @@ pub use scan::{Device, MAX_DEVICES};
 pub(crate) use shared::Gap;
 pub use stats::{BusStats, ChannelStats};
 pub use task::Transition;
-pub(crate) use timing::choose_cycle_on;
-pub use timing::{CycleError, MAX_CYCLE, MIN_CYCLE, choose_cycle};
+pub(crate) use timing::choose_cycle;
+pub use timing::{CycleError, MAX_CYCLE, MIN_CYCLE};
 pub use trace::TraceStep;
 pub use wire::Wire;
 
 use task::{Job, Started};
-
 use transport::Transport;
 use worker::Worker;
 

@@ -257,7 +257,7 @@ impl Pump {
 
     /// Begins an init with the stored settings, which empties both of the terminal's FIFOs.
     fn init(&mut self) {
-        self.shared.counters.discarded_bytes.add(std::mem::take(&mut self.unread));
+        self.shared.counters.init_discarded_bytes.add(std::mem::take(&mut self.unread));
         self.shared.silence.set(0);
         self.handshake.init(&self.setup.settings);
     }

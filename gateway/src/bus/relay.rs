@@ -1,7 +1,10 @@
 //! Carries ethercrab's commands over our transport.
 //!
 //! ethercrab gives up at the first lost frame, waits out its whole timeout on a refused transition,
-//! and panics on an emergency message. The relay keeps all three from it.
+//! and panics on an emergency message and on some trees of devices. The relay keeps all of those
+//! from it, and its `guard` ends the reading of a device that would never end.
+
+mod guard;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::pin;
@@ -19,6 +22,11 @@ use super::error::{Error, Fault};
 use super::mailbox::Mailbox;
 use super::station::{POLL, Station};
 use super::transport::{PATIENCE, Transport, poll_once};
+use guard::Guard;
+
+/// The DL status bits that show a link on each port, and those of a device within a line.
+const LINKS: u8 = 0xF0;
+const LINE: u8 = 0x30;
 
 pub(super) struct Relay<'a, 'storage> {
     transport: &'a Transport,
@@ -28,11 +36,15 @@ pub(super) struct Relay<'a, 'storage> {
     requested: Option<(u16, State)>,
     /// The mailbox answer that ethercrab has yet to read.
     answer: Option<Vec<u8>>,
+    /// The device of the last command, unless that was for all. An error of ethercrab's names none.
+    position: Option<u16>,
+    guard: Guard,
 }
 
 impl<'a, 'storage> Relay<'a, 'storage> {
     pub fn new(transport: &'a Transport, tx: PduTx<'storage>, rx: PduRx<'storage>) -> Self {
-        Self { transport, tx, rx, requested: None, answer: None }
+        let guard = Guard::default();
+        Self { transport, tx, rx, requested: None, answer: None, position: None, guard }
     }
 
     /// Runs one of ethercrab's operations. Its SDO transfers go through `mailboxes`.
@@ -45,9 +57,9 @@ impl<'a, 'storage> Relay<'a, 'storage> {
         let mut buffer = [0; MAX_FRAME];
         loop {
             let polled = catch_unwind(AssertUnwindSafe(|| poll_once(operation.as_mut())))
-                .map_err(|_| scan_error("a device gave data that ethercrab cannot handle"))?;
+                .map_err(|_| self.failure("ethercrab cannot handle the device's data"))?;
             if let Poll::Ready(result) = polled {
-                return result.map_err(scan_error);
+                return result.map_err(|error| self.failure(error));
             }
             let Some(sendable) = self.tx.next_sendable_frame() else {
                 self.transport.sleep(POLL).await;
@@ -70,6 +82,10 @@ impl<'a, 'storage> Relay<'a, 'storage> {
         }
     }
 
+    fn failure(&self, cause: impl ToString) -> Error {
+        Error::Scan { position: self.position, cause: cause.to_string() }
+    }
+
     /// Returns the datagram's working counter.
     async fn carry(
         &mut self,
@@ -80,6 +96,8 @@ impl<'a, 'storage> Relay<'a, 'storage> {
         let address = datagram.logical_address();
         let station = Station::at_address(self.transport, datagram.adp());
         let data = datagram.data_mut();
+        self.position =
+            matches!(command, Command::Fprd | Command::Fpwr).then_some(station.position);
         let at =
             mailboxes.binary_search_by_key(&station.position, |mailbox| mailbox.station.position);
         if let Ok(at) = at
@@ -88,6 +106,9 @@ impl<'a, 'storage> Relay<'a, 'storage> {
             return Ok(1);
         }
         let answer = self.transport.exchange(command, address, data, PATIENCE).await?;
+        if let Some(position) = self.position {
+            self.guard.watch(position, command, offset, data).map_err(|why| self.failure(why))?;
+        }
         let word = data.first_chunk().map_or(0, |&bytes| u16::from_le_bytes(bytes));
         match (command, offset, self.requested) {
             (Command::Fpwr, register::AL_CONTROL, _) => {
@@ -103,6 +124,8 @@ impl<'a, 'storage> Relay<'a, 'storage> {
                     return Err(station.error(Fault::Refused { wanted, code }));
                 }
             }
+            // ethercrab needs the tree only for the clocks' delays, which the gateway does not use.
+            (Command::Fprd, register::DL_STATUS, _) => data[0] = data[0] & !LINKS | LINE,
             _ => {}
         }
         Ok(answer.working_counter)
@@ -124,6 +147,7 @@ impl<'a, 'storage> Relay<'a, 'storage> {
                 else {
                     return Err(scan_error("ethercrab wrote an unknown mailbox request"));
                 };
+                self.guard.count(mailbox.station.position).map_err(|why| self.failure(why))?;
                 self.answer = Some(mailbox.transfer(request).await?.to_vec());
             }
             Command::Fprd if offset == mailbox.answer_at => {
@@ -141,5 +165,5 @@ impl<'a, 'storage> Relay<'a, 'storage> {
 }
 
 fn scan_error(cause: impl ToString) -> Error {
-    Error::Scan(cause.to_string())
+    Error::Scan { position: None, cause: cause.to_string() }
 }

@@ -145,10 +145,10 @@ fn report_channel(channel: &ChannelHandle, seen: &mut ChannelStats, repeat: bool
     if now.busy_inits > seen.busy_inits {
         warn!("port {port:?}: the settings changed while bytes were arriving; some may be lost");
     }
-    if now.discarded_bytes > seen.discarded_bytes {
+    if now.init_discarded_bytes > seen.init_discarded_bytes {
         warn!(
             "port {port:?}: an init discarded {} received bytes",
-            now.discarded_bytes - seen.discarded_bytes
+            now.init_discarded_bytes - seen.init_discarded_bytes
         );
     }
     let troubles = [

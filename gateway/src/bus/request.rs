@@ -8,6 +8,7 @@ use serial_engine::{Family, Settings};
 
 /// How a terminal is found on the wire.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Address {
     /// Its place in wire order, from 0. Couplers count.
     Position(u16),
@@ -25,7 +26,7 @@ impl fmt::Display for Address {
 }
 
 /// One serial channel to open.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ChannelRequest {
     /// What errors and logs call this port.

@@ -90,15 +90,15 @@ impl<'a> Scanned<'a> {
         storage: &'a Storage,
         wanted: impl Fn(&Device) -> bool,
     ) -> Result<Self, Error> {
-        transport.listen().await?;
         count_devices(transport).await?;
 
         let (tx, rx, pdu_loop) = storage.try_split().expect("each scan has its own storage");
         let timeouts = Timeouts {
             // The relay answers every command, or ends the operation.
             pdu: Duration::MAX,
-            mailbox_echo: Duration::MAX,
-            mailbox_response: Duration::MAX,
+            // These run out only on a mailbox that the relay does not serve.
+            mailbox_echo: PATIENCE,
+            mailbox_response: PATIENCE,
             eeprom: PATIENCE,
             state_transition: TRANSITION,
             wait_loop_delay: Duration::ZERO,
@@ -136,12 +136,14 @@ impl<'a> Scanned<'a> {
     }
 }
 
-async fn count_devices(transport: &Transport) -> Result<(), Error> {
+/// Makes sure that no other master is at work, and counts the devices.
+pub(super) async fn count_devices(transport: &Transport) -> Result<u16, Error> {
+    transport.listen().await?;
     let address = station_address(0, register::TYPE);
     let answer = transport.exchange(Command::Brd, address, &mut [0], FIRST_ANSWER).await;
     match answer.map_or(0, |answer| answer.working_counter) {
         0 => Err(Error::NoDevices),
         count if usize::from(count) > MAX_DEVICES => Err(Error::TooManyDevices(count)),
-        _ => Ok(()),
+        count => Ok(count),
     }
 }

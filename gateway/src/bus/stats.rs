@@ -98,7 +98,7 @@ counters! {
         /// Chunks whose length was above the most that a chunk holds.
         bad_lengths,
         /// Received bytes known to have been in the terminal when an init emptied it.
-        discarded_bytes,
+        init_discarded_bytes,
         /// Changes of settings made while bytes kept arriving. Each may have lost some.
         busy_inits,
         /// Bytes for the line that a terminal was known to hold when it was reset. They may not

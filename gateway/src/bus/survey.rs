@@ -3,17 +3,16 @@
 //! A device is known by the station address that it was given. One without a known address is a
 //! newcomer, whether it has lost power or was never seen: it is reset alone, and its EEPROM is read.
 
+mod known;
+
 use std::cell::Cell;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use ecat_wire::al::{Control, State, Status, StatusCode};
 use ecat_wire::frame::{Command, position_address, station_address};
 use ecat_wire::register;
 
-use super::configure;
-use super::eeprom::Eeprom;
 use super::error::{Error, Fault};
 use super::live::DeviceState;
 use super::plan::{self, Plan};
@@ -22,6 +21,7 @@ use super::scan::{Device, MAX_DEVICES};
 use super::station::Station;
 use super::terminal::Terminal;
 use super::transport::{Transport, join};
+use known::{Known, identify, is_same, look_after};
 
 /// The time between two broadcast reads, which show most changes at the cost of one frame.
 const GLANCE: Duration = Duration::from_millis(100);
@@ -33,28 +33,6 @@ const SILENCE: Duration = Duration::from_millis(300);
 const SWAP: Duration = Duration::from_secs(1);
 /// Newcomers' addresses count up from here, clear of those that the first scan gives.
 const FIRST_ADDRESS: u16 = 0x2000;
-
-/// A device that has a station address from us.
-struct Known {
-    address: u16,
-    state: DeviceState,
-    terminal: Option<Rc<Terminal>>,
-    /// When it got its address, and when it last answered.
-    arrived: Instant,
-    seen: Instant,
-    /// Whether the last request was an acknowledgement. Simple devices show that as an error.
-    acknowledged: bool,
-}
-
-impl Known {
-    fn station<'a>(&self, transport: &'a Transport) -> Station<'a> {
-        Station::with_address(transport, self.state.device.position, self.address)
-    }
-
-    fn serves(&self, terminal: &Rc<Terminal>) -> bool {
-        self.terminal.as_ref().is_some_and(|own| Rc::ptr_eq(own, terminal))
-    }
-}
 
 pub(super) struct Survey<'a> {
     transport: &'a Transport,
@@ -319,56 +297,4 @@ impl<'a> Survey<'a> {
         states.dedup_by_key(|state| state.device.position);
         self.transport.shared.live.devices.store(Arc::new(states));
     }
-}
-
-async fn is_same(station: Station<'_>, device: &Device) -> Result<bool, Error> {
-    let alias = u16::from_le_bytes(station.read(register::STATION_ALIAS).await?);
-    let eeprom = Eeprom::open(station).await?;
-    let identity = eeprom.header().await?.identity;
-    eeprom.release().await?;
-    Ok((alias, identity) == (device.alias, device.identity))
-}
-
-/// Resets a newcomer, and reads what it is. One whose EEPROM fails is of no known model.
-async fn identify(&station: &Station<'_>) -> Result<Device, Error> {
-    configure::clear(station).await?;
-    let alias = u16::from_le_bytes(station.read(register::STATION_ALIAS).await?);
-    let eeprom = Eeprom::open(station).await?;
-    let read = async { Ok((eeprom.header().await?.identity, eeprom.name().await?)) };
-    let (identity, name) = match read.await {
-        Err(Error::Device { fault: Fault::Eeprom, .. }) => {
-            (Default::default(), Some("a device with an unreadable EEPROM".into()))
-        }
-        outcome => outcome?,
-    };
-    eeprom.release().await?;
-    let name = name.unwrap_or_else(|| format!("product {:#010x}", identity.product));
-    Ok(Device { state: State::Init, ..Device::new(station.position, alias, identity, &name) })
-}
-
-/// Reads a device's state. One that serves no terminal is moved a step towards Pre-Op, and is not
-/// waited for, so that a broken one holds up nothing.
-async fn look_after(transport: &Transport, known: &mut Known, alone: bool) -> Result<(), Error> {
-    let station = known.station(transport);
-    let (status, code) = station.status().await?;
-    known.state.set_status(status, code);
-    if let Some(terminal) = &known.terminal {
-        if status != Status::new(State::Op, false, status.id_loaded()) {
-            terminal.exchange.suspect.set(true);
-        }
-        return Ok(());
-    }
-    if !alone || (status.state() == Some(State::PreOp) && !status.error()) {
-        return Ok(());
-    }
-    known.acknowledged = status.error() && (code != StatusCode::NONE || !known.acknowledged);
-    let control = match status.state() {
-        Some(State::PreOp | State::SafeOp | State::Op) => Control::request(State::PreOp),
-        Some(State::Init) if !known.acknowledged => {
-            configure::mailboxes(station).await?;
-            Control::request(State::PreOp)
-        }
-        _ => Control::request(State::Init),
-    };
-    station.request(if known.acknowledged { control.with_acknowledge() } else { control }).await
 }

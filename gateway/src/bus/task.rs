@@ -15,7 +15,7 @@ use super::mailbox::Mailbox;
 use super::plan::{self, Plan};
 use super::report::{Event, Events};
 use super::request::ChannelRequest;
-use super::scan::{Device, Scanned, Storage};
+use super::scan::{Device, MAX_IMAGE, Scanned, Storage};
 use super::station::{Station, TRANSITION};
 use super::survey::Survey;
 use super::terminal::{Health, Terminal};
@@ -146,7 +146,7 @@ async fn reach_safe_op<'a>(
     let reached = |state| Transition { state, after: began.elapsed() };
     let excuse = |error| match error {
         Error::NoDevices if job.wait => Ok(()),
-        Error::NoAnswer | Error::Scan(_) | Error::Device { .. } if job.wait => {
+        Error::NoAnswer | Error::Scan { .. } | Error::Device { .. } if job.wait => {
             events.send(Event::Trouble(error));
             Ok(())
         }
@@ -201,6 +201,10 @@ async fn map<'a>(
         let (inputs, outputs) = (mapping.inputs.length, mapping.outputs.length);
         if (inputs, outputs) != (expected.inputs.length, expected.outputs.length) {
             return Err(station.error(Fault::ProcessImage { inputs, outputs }));
+        }
+        if [mapping.inputs, mapping.outputs].iter().any(|area| area.start as usize > MAX_IMAGE) {
+            let cause = "its FMMUs do not hold what was written to them".into();
+            return Err(Error::Scan { position: Some(station.position), cause });
         }
         station.enter(State::SafeOp).await?;
         mappings.push(mapping);

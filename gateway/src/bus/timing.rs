@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use serial_engine::{Family, LineSettings, RS02};
+use serial_engine::{Family, LineSettings};
 
 /// The terminals' shortest cycle.
 pub const MIN_CYCLE: Duration = Duration::from_micros(100);
@@ -69,23 +69,8 @@ pub enum CycleError {
 /// Picks the cycle for these named ports, or checks that `fixed` carries them all.
 ///
 /// A picked cycle is at most 1 ms, and leaves a quarter of the cycles spare for catching up
-/// after a stall. The ports are taken to be on RS02 terminals.
-///
-/// ```
-/// # use std::time::Duration;
-/// let cycle = gateway::choose_cycle([("scale", "rs232 230400 8N1".parse()?)], None)?;
-/// assert_eq!(cycle, Duration::from_micros(500));
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
-pub fn choose_cycle<'a>(
-    ports: impl IntoIterator<Item = (&'a str, LineSettings)>,
-    fixed: Option<Duration>,
-) -> Result<Duration, CycleError> {
-    choose_cycle_on(ports.into_iter().map(|(name, line)| (name, &RS02, line)), fixed)
-}
-
-/// Like [`choose_cycle`], with each port's family.
-pub(crate) fn choose_cycle_on<'a>(
+/// after a stall.
+pub(crate) fn choose_cycle<'a>(
     ports: impl IntoIterator<Item = (&'a str, &'static Family, LineSettings)>,
     fixed: Option<Duration>,
 ) -> Result<Duration, CycleError> {
@@ -132,7 +117,7 @@ mod tests {
     use super::*;
 
     fn choose(lines: &[&str], fixed_us: Option<u64>) -> Result<u128, CycleError> {
-        let ports = lines.iter().map(|&line| (line, line.parse().unwrap()));
+        let ports = lines.iter().map(|&line| (line, &serial_engine::RS02, line.parse().unwrap()));
         choose_cycle(ports, fixed_us.map(Duration::from_micros)).map(|cycle| cycle.as_micros())
     }
 

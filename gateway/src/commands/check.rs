@@ -52,23 +52,24 @@ fn or_none(value: Option<impl ToString>) -> String {
 }
 
 fn as_json(port: &Port) -> serde_json::Value {
-    let (terminal, alias) = match port.terminal {
+    let (terminal, alias) = match port.request.terminal {
         Address::Position(position) => (Some(position), None),
         Address::Alias(alias) => (None, Some(alias)),
+        _ => (None, None),
     };
     json!({
-        "name": port.name,
+        "name": port.request.name,
         "terminal": terminal,
         "alias": alias,
-        "channel": port.channel,
-        "model": port.model.map(|model| model.name().to_lowercase()),
-        "mode": (!port.factory_mode).then(|| mode_name(port.settings.line.mode)),
-        "baud": port.settings.line.baud,
-        "frame": port.settings.line.frame.to_string(),
-        "termination": port.settings.termination,
-        "rate_optimisation": port.settings.optimise,
+        "channel": port.request.channel,
+        "model": port.request.model.map(|model| model.name().to_lowercase()),
+        "mode": (!port.request.factory_mode).then(|| mode_name(port.request.settings.line.mode)),
+        "baud": port.request.settings.line.baud,
+        "frame": port.request.settings.line.frame.to_string(),
+        "termination": port.request.settings.termination,
+        "rate_optimisation": port.request.settings.optimise,
         "endpoint": port.endpoint.to_string(),
-        "discard_after_ns": port.discard_after.map(|limit| limit.as_nanos()),
+        "discard_after_ns": port.request.discard_after.map(|limit| limit.as_nanos()),
         "protocol": port.protocol.name(),
         "allow": listens(port).then(|| allowed(port)),
         "second_client": second_client(port),
@@ -78,9 +79,9 @@ fn as_json(port: &Port) -> serde_json::Value {
     })
 }
 
-fn modbus_as_json(Port { modbus, settings, .. }: &Port) -> serde_json::Value {
+fn modbus_as_json(Port { modbus, request, .. }: &Port) -> serde_json::Value {
     json!({
-        "frame_gap_ns": modbus.frame_gap_on(&settings.line).as_nanos(),
+        "frame_gap_ns": modbus.frame_gap_on(&request.settings.line).as_nanos(),
         "response_timeout_ns": modbus.response_timeout.as_nanos(),
         "guard_time_ns": modbus.guard_time.as_nanos(),
         "broadcast_pause_ns": modbus.broadcast_pause.as_nanos(),
@@ -93,24 +94,25 @@ fn modbus_as_json(Port { modbus, settings, .. }: &Port) -> serde_json::Value {
 }
 
 fn as_text(port: &Port) -> String {
-    let gateway::LineSettings { mode, baud, frame } = port.settings.line;
-    let mode = if port.factory_mode { "factory mode,".into() } else { mode.to_string() };
-    let model = port.model.map_or("terminal", |model| model.name());
+    let gateway::LineSettings { mode, baud, frame } = port.request.settings.line;
+    let mode = if port.request.factory_mode { "factory mode,".into() } else { mode.to_string() };
+    let model = port.request.model.map_or("terminal", |model| model.name());
     let discard = port
+        .request
         .discard_after
         .map_or(String::new(), |limit| format!(", discard after {}", format_duration(limit)));
     let switch = |on| if on { "on" } else { "off" };
     let modbus = (port.protocol.is_modbus())
-        .then(|| format!("\n  modbus    {}", port.modbus.describe(&port.settings.line)));
+        .then(|| format!("\n  modbus    {}", port.modbus.describe(&port.request.settings.line)));
     format!(
         "port {}: channel {} of the {model} at {}\n  \
          line      {mode} {baud} {frame}, termination {}, rate optimisation {}{discard}\n  \
          endpoint  {} ({})",
-        port.name,
-        port.channel,
-        port.terminal,
-        switch(port.settings.termination),
-        switch(port.settings.optimise),
+        port.request.name,
+        port.request.channel,
+        port.request.terminal,
+        switch(port.request.settings.termination),
+        switch(port.request.settings.optimise),
         port.endpoint,
         port.protocol.name(),
     ) + &access_as_text(port)

@@ -39,7 +39,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let capture = args.pcap.map(Capture::create).transpose()?;
     let start = async {
         match &config {
-            Some(config) => Service::start_on(wire, config, capture).await,
+            Some(config) => Service::start(wire, config, capture).await,
             None => Service::discover(wire, interface, capture).await,
         }
     };

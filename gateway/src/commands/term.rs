@@ -4,10 +4,10 @@ use std::io::{self, IsTerminal};
 use std::pin::pin;
 use std::time::Duration;
 
-use gateway::tools::printable;
 use gateway::{Bus, Channel, ChannelRequest, Frame, LineSettings, Mode, Options, Settings, Wire};
 use host_io::config::fold;
 use host_io::program::{self, UsageError};
+use host_io::value::printable;
 use rustix::termios::{self, OptionalActions, Termios};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::signal::unix::{SignalKind, signal};
@@ -64,7 +64,8 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let mode = args.mode.unwrap_or(factory.line.mode);
     let line = LineSettings { mode, baud: args.baud, frame: args.frame };
     let settings = Settings { line, termination: args.termination, ..factory };
-    let request = ChannelRequest::new("term", args.target.address(), args.channel, settings);
+    let mut request = ChannelRequest::new("term", args.target.address(), args.channel, settings);
+    request.factory_mode = args.mode.is_none();
     let start = Bus::start(Wire::open(&args.target.interface)?, Options::default(), vec![request]);
     let (bus, mut channels) = tokio::select! {
         started = start => started.map_err(|error| match error.is_configuration() {
@@ -76,6 +77,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
 
     let keyboard = io::stdin().is_terminal().then(RawMode::enter).transpose()?;
     if keyboard.is_some() {
+        let line = channels[0].handle().settings().line;
         eprintln!("Channel {} at {}, {line}. Ctrl-] ends.", args.channel, args.target.address());
     }
     let outcome = tokio::select! {

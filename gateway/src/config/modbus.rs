@@ -86,7 +86,7 @@ impl Modbus {
     }
 
     pub(super) fn read(table: &Table, port: &Port) -> Result<Self, Error> {
-        let line = &port.settings.line;
+        let line = &port.request.settings.line;
         if !port.protocol.is_modbus() {
             return Self::refuse(table);
         }

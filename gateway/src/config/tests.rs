@@ -13,32 +13,36 @@ fn the_example_is_understood() {
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/gateway.toml");
     let config = Config::load(path).unwrap();
     let [scale, meters] = &config.ports[..] else { panic!("{config:?}") };
-    assert_eq!((scale.terminal, scale.channel), (Address::Position(1), 1));
-    assert_eq!(scale.settings.line.to_string(), "RS-232 115200 8N1");
-    assert_eq!((meters.terminal, meters.channel), (Address::Alias(100), 2));
-    assert_eq!(meters.settings.line.to_string(), "RS-485 9600 8E1");
-    assert!(meters.settings.termination && !scale.settings.termination);
+    assert_eq!((scale.request.terminal, scale.request.channel), (Address::Position(1), 1));
+    assert_eq!(scale.request.settings.line.to_string(), "RS-232 115200 8N1");
+    assert_eq!((meters.request.terminal, meters.request.channel), (Address::Alias(100), 2));
+    assert_eq!(meters.request.settings.line.to_string(), "RS-485 9600 8E1");
+    assert!(meters.request.settings.termination && !scale.request.settings.termination);
     assert_eq!(meters.endpoint.to_string(), "listen:127.0.0.1:4001");
 }
 
 #[test]
 fn keys_left_out_take_the_factory_settings_and_paths_start_at_the_file() {
     let endpoint = Endpoint::Pty("/etc/x/a".into());
-    let port = Port { factory_mode: true, ..Port::new("a", Address::Position(2), 1, endpoint) };
-    assert_eq!(load(PORT).unwrap(), Config::new("eth1", vec![port]));
+    let port = Port::new("a", Address::Position(2), 1, endpoint);
+    let (interface, operating) = ("eth1".into(), Operating::default());
+    assert_eq!(
+        load(PORT).unwrap(),
+        Config { interface, cycle: None, operating, ports: vec![port] }
+    );
 }
 
 #[test]
 fn a_model_decides_the_factory_mode_and_the_cycle() {
     let config = load(&format!("{PORT}model = 'EL 6002'\nbaud = 115200")).unwrap();
-    assert_eq!(config.ports[0].settings.line.to_string(), "RS-232 115200 8N1");
+    assert_eq!(config.ports[0].request.settings.line.to_string(), "RS-232 115200 8N1");
     assert_eq!(config.cycle_time(), Ok(Duration::from_micros(500)));
 }
 
 #[test]
 fn without_a_model_what_any_terminal_has_is_accepted() {
     let config = load(&format!("{PORT}baud = 300\ndiscard_after = '2s'")).unwrap();
-    let request = config.ports[0].request();
+    let request = &config.ports[0].request;
     assert!(request.factory_mode && request.model.is_none());
     assert_eq!(
         (request.settings.line.baud, request.discard_after),
@@ -55,8 +59,8 @@ fn ordinary_spellings_mean_the_same() {
     let typed = load(&format!("cycle = '0.5 ms'\n{PORT}{typed}")).unwrap();
     assert_eq!(clean, typed);
     assert_eq!(clean.cycle, Some(Duration::from_micros(500)));
-    assert_eq!(clean.ports[0].settings.line.to_string(), "RS-422 115200 7E2");
-    assert!(!clean.ports[0].settings.optimise);
+    assert_eq!(clean.ports[0].request.settings.line.to_string(), "RS-422 115200 7E2");
+    assert!(!clean.ports[0].request.settings.optimise);
 }
 
 #[test]

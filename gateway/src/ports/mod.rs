@@ -36,10 +36,14 @@ impl OpenPort {
     }
 
     async fn open(config: &config::Port) -> Result<Self, PortError> {
-        let settings = config.settings.line.into();
-        let port =
-            host_io::Port::open_for(&config.name, &config.endpoint, settings, &config.access)
-                .await?;
+        let settings = config.request.settings.line.into();
+        let port = host_io::Port::open_for(
+            &config.request.name,
+            &config.endpoint,
+            settings,
+            &config.access,
+        )
+        .await?;
         let mut config = config.clone();
         if let (host_io::Endpoint::Listen(address), Some(bound)) =
             (&mut config.endpoint, port.local_addr())
@@ -61,16 +65,23 @@ async fn serve_raw(port: host_io::Port, channel: Channel) -> std::io::Result<()>
 
 /// The tasks that carry bytes between channels and endpoints. One that fails harms no other.
 #[derive(Debug, Default)]
-pub(crate) struct Bridges(JoinSet<()>, Vec<Option<watch::Receiver<ModbusStats>>>);
+pub(crate) struct Bridges(JoinSet<()>);
 
 impl Bridges {
-    pub fn add(&mut self, OpenPort { config, port }: OpenPort, channel: Channel) {
+    /// Returns the port's live counters, if it speaks Modbus.
+    pub fn add(
+        &mut self,
+        OpenPort { config, port }: OpenPort,
+        channel: Channel,
+    ) -> Option<watch::Receiver<ModbusStats>> {
         let (modbus_stats, watcher) = watch::channel(ModbusStats::default());
-        self.1.push(config.protocol.is_modbus().then_some(watcher));
+        let watcher = config.protocol.is_modbus().then_some(watcher);
         self.0.spawn(async move {
             let outcome = match config.protocol {
                 Protocol::Raw => serve_raw(port, channel).await,
-                Protocol::Rfc2217 => rfc2217::serve(port, channel, config.settings.line).await,
+                Protocol::Rfc2217 => {
+                    rfc2217::serve(port, channel, config.request.settings.line).await
+                }
                 Protocol::ModbusRtu | Protocol::ModbusAscii | Protocol::ModbusTcp => match port
                     .into_listener()
                 {
@@ -81,16 +92,12 @@ impl Bridges {
             if let Err(error) = outcome {
                 tracing::error!(
                     "{}: {} has failed, and is closed: {error}",
-                    config.name,
+                    config.request.name,
                     config.endpoint
                 );
             }
         });
-    }
-
-    /// The live counters of the port that was added `n`th, if it speaks Modbus.
-    pub fn modbus_stats(&self, n: usize) -> Option<watch::Receiver<ModbusStats>> {
-        self.1.get(n)?.clone()
+        watcher
     }
 
     /// Closes every endpoint. The bus must have stopped, which is what ends each channel.

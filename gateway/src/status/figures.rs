@@ -3,7 +3,8 @@
 use host_io::PortStats;
 use serial_engine::Family;
 
-use crate::{BusStats, ChannelStats, ModbusStats};
+use crate::ports::ModbusStats;
+use crate::{BusStats, ChannelStats};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -59,7 +60,7 @@ pub(super) const CHANNEL: Table<ChannelStats> = table! {
     Count inits: "Inits of the channel, the first included",
     Trouble resets: "Times that the terminal lost its FIFOs, as in a power cycle",
     Trouble bad_lengths: "Chunks with an impossible length",
-    Trouble discarded_bytes as init_discarded_bytes: "Received bytes that an init emptied out of the terminal",
+    Trouble init_discarded_bytes: "Received bytes that an init emptied out of the terminal",
     Trouble busy_inits: "Changes of settings made while bytes kept arriving: each is a possible loss",
     Trouble doubtful_bytes: "Bytes that a terminal held for sending when it was reset, and that may not have left",
     Trouble expired_bytes: "Bytes for the line that were dropped because an outage outlasted discard_after",

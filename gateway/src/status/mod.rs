@@ -17,7 +17,8 @@ use tokio::sync::watch;
 pub use http::HttpError;
 pub(crate) use http::Server;
 
-use crate::{ChannelHandle, ModbusStats, Monitor, config};
+use crate::ports::ModbusStats;
+use crate::{ChannelHandle, Monitor, config};
 use figures::{Figure, Kind};
 use http::Document;
 use snapshot::Snapshot;

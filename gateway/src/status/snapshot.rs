@@ -153,7 +153,7 @@ pub(super) struct Client {
 impl Port {
     pub fn new(Served { config, channel, endpoint, modbus }: &Served) -> Self {
         let (state, settings, stats) = (channel.state(), channel.settings(), endpoint.stats());
-        let (position, alias) = match config.terminal {
+        let (position, alias) = match config.request.terminal {
             Address::Position(position) => (Some(position), None),
             Address::Alias(alias) => (state.position, Some(alias)),
         };
@@ -174,10 +174,10 @@ impl Port {
             modbus_exceptions = Some(by_code.collect());
         }
         Self {
-            name: config.name.clone(),
+            name: config.request.name.clone(),
             position,
             alias,
-            channel: config.channel,
+            channel: config.request.channel,
             online: state.is_online(),
             waiting: state.waiting,
             settings: Settings {

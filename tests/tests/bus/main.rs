@@ -1,6 +1,7 @@
 //! The gateway's bus against a simulated segment in the same process.
 
 mod bench;
+mod broken;
 mod checked;
 mod clocks;
 mod el60xx;

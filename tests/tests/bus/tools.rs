@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use ecat_wire::al::State;
 use ecat_wire::coe::{Emergency, sdo};
-use ecat_wire::frame::Command;
+use ecat_wire::frame::{Command, Frame};
 use ecat_wire::register::PROCESS_RAM;
 use gateway::tools::{RemoteFile, Tool};
 use gateway::{Address, Error};
@@ -121,4 +121,62 @@ fn segments_fragments_and_whole_packets_survive_emergencies_and_lost_frames() {
     let (file, content) = (RemoteFile::new("app"), random(9, 3 * (BOOT_MAILBOX - 12)));
     tool.write_file(FIRST, &file, &content, go_on).unwrap();
     assert_eq!(tool.read_file(FIRST, &file, go_on).unwrap(), content);
+}
+
+/// Has the device answer Busy to each FoE request whose mailbox counter `is_busy`, and not act on it.
+/// Such a request gets a protocol that the device lacks, and its refusal is shown as Busy.
+fn make_busy(rig: &mut Rig, is_busy: fn(u8) -> bool) -> Arc<AtomicUsize> {
+    const FOE: u8 = 4;
+    const LACKED: u8 = 15;
+    let count = Arc::new(AtomicUsize::new(0));
+    let answers = Arc::clone(&count);
+    let edit_mailbox = |bytes: &mut [u8], command, edit: &dyn Fn(&mut [u8])| {
+        let mut frame = Frame::new_checked(bytes).unwrap();
+        let mut datagram = frame.datagrams_mut().next().unwrap();
+        if datagram.command() == command && datagram.ado() >= PROCESS_RAM {
+            edit(datagram.data_mut());
+        }
+    };
+    rig.tampered = true;
+    rig.cable(move |segment, mut frame| {
+        edit_mailbox(&mut frame, Command::Fpwr, &|request| {
+            if request[5] & 0x0F == FOE && is_busy(request[5] >> 4) {
+                request[5] |= LACKED;
+            }
+        });
+        let mut reply = pass(segment, frame).remove(0);
+        edit_mailbox(&mut reply, Command::Fprd, &|answer| {
+            if answer[0] > 0 && answer[5] & 0x0F == 0 {
+                (answer[0], answer[5]) = (6, answer[5] | FOE);
+                answer[6..12].copy_from_slice(&[6, 0, 1, 0, 2, 0]);
+                answers.fetch_add(1, Ordering::Relaxed);
+            }
+        });
+        vec![reply]
+    });
+    count
+}
+
+#[test]
+fn a_busy_device_is_asked_again_and_the_file_stays_whole() {
+    let (mut rig, mut tool) = open();
+    let busy_answers = make_busy(&mut rig, |counter| [1, 3, 4].contains(&counter));
+    let (file, content) = (RemoteFile::new("app"), random(3, 9000));
+    tool.write_file(FIRST, &file, &content, go_on).unwrap();
+    assert!(busy_answers.swap(0, Ordering::Relaxed) >= 3);
+    assert!(tool.read_file(FIRST, &file, go_on).unwrap() == content);
+    assert!(busy_answers.load(Ordering::Relaxed) >= 3);
+}
+
+#[test]
+fn a_transfer_to_a_device_that_stays_busy_can_be_interrupted() {
+    let (mut rig, mut tool) = open();
+    let busy_answers = make_busy(&mut rig, |_| true);
+    let stop = |done| match busy_answers.load(Ordering::Relaxed) {
+        0..10 => go_on(done),
+        _ => ControlFlow::Break(()),
+    };
+    let outcome = tool.write_file(FIRST, &RemoteFile::new("app"), b"new", stop);
+    assert!(matches!(outcome, Err(Error::Interrupted)), "{outcome:?}");
+    assert_eq!(rig.state(0), State::Init);
 }

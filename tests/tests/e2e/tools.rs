@@ -1,5 +1,6 @@
 //! The commissioning commands.
 
+use serde_json::{Value, json};
 use tests::{MASTER_SIDE, Process, Sandbox, binary};
 
 use crate::{port, rs02};
@@ -49,4 +50,45 @@ fn the_console_works_on_a_pty_and_from_a_pipe() {
     let gateway = binary("ecat-gateway");
     let words = ["term", "--interface", MASTER_SIDE, "--terminal", "0", "--mode", "RS-232"];
     sandbox.python("console.py", [gateway.to_str().unwrap()].into_iter().chain(words)).succeeds();
+}
+
+#[test]
+#[ignore = "needs a network namespace"]
+fn an_alias_names_the_device_and_json_gives_the_results() {
+    let sandbox = Sandbox::new();
+    let terminal = rs02("loopback", "loopback");
+    let _simulator = sandbox.run_simulator(&format!("{terminal}{terminal}alias = 100\n")).ready();
+    let output = |words: &str| tool(&sandbox, words).succeeds().stdout;
+    let json = |words| serde_json::from_str::<Value>(&output(&format!("{words} --json"))).unwrap();
+
+    // The line's mode, baud rate, frame and three switches.
+    output("sdo write --alias 100 8000:01 --complete 010008000300000000000100");
+    let baud = json("sdo read --alias 0x64 8000:02");
+    assert_eq!((&baud["index"], &baud["value"]), (&json!(0x8000), &json!(8)));
+    let listed = json("sdo list --terminal 1 8000");
+    let entries = listed["objects"][0]["entries"].as_array().unwrap();
+    assert!(entries.iter().map(|entry| &entry["value"]).eq(&[6, 1, 8, 3, 0, 0, 1]), "{listed}");
+    tool(&sandbox, "sdo write --alias 100 8000:01 --complete 0100").exits_with(1).says(&["abort"]);
+    tool(&sandbox, "sdo read --alias 7 1000").exits_with(1).says(&["no device at alias 7"]);
+
+    sandbox.write("app.bin", [7; 300]);
+    let moved = json!({ "name": "app.bin", "bytes": 300 });
+    assert_eq!(json("foe write --alias 100 app.bin"), moved);
+    assert_eq!(json("foe read --alias 100 copy --name app.bin"), moved);
+
+    let scan = json("scan");
+    let facts =
+        |n: usize| ["alias", "state", "channels"].map(|key| scan["devices"][n][key].clone());
+    assert_eq!(facts(0), [json!(0), json!("Init"), json!(2)]);
+    assert_eq!(facts(1), [json!(100), json!("Pre-Op"), json!(2)]);
+}
+
+#[test]
+#[ignore = "needs a network namespace"]
+fn the_console_takes_the_terminals_own_factory_mode() {
+    for model in ["rs02", "el6002", "el6021"] {
+        let sandbox = Sandbox::new();
+        let _simulator = sandbox.run_simulator(&format!("[[device]]\nmodel = '{model}'")).ready();
+        tool(&sandbox, "term --terminal 0 --linger 1").succeeds();
+    }
 }

@@ -5,10 +5,10 @@ use std::time::{Duration, Instant};
 
 use ecat_wire::foe::{self, Message};
 use ecat_wire::mailbox::{self, Protocol};
+use host_io::value::printable;
 
 use super::{MAX_TRANSFER, Mailbox};
 use crate::bus::error::{Error, Fault};
-use crate::bus::tools::printable;
 
 /// How long a device may be silent or busy over one packet. Erasing flash is slow.
 const PACKET_LIMIT: Duration = Duration::from_secs(120);

@@ -5,10 +5,10 @@ use ecat_wire::coe::Message;
 use ecat_wire::coe::info::{Body, ListType, Opcode, ValueInfo};
 use ecat_wire::coe::sdo::Address;
 use ecat_wire::mailbox::Protocol;
+use host_io::value::printable;
 
 use super::Mailbox;
 use crate::bus::error::{Error, Fault};
-use crate::bus::tools::printable;
 use crate::bus::transport::PATIENCE;
 
 /// The object code of a plain variable.

@@ -94,7 +94,7 @@ impl Pump {
     pub(super) fn count_reset(&mut self, in_doubt: usize) {
         let counters = &self.shared.counters;
         counters.doubtful_bytes.add(in_doubt);
-        counters.discarded_bytes.add(std::mem::take(&mut self.unread));
+        counters.init_discarded_bytes.add(std::mem::take(&mut self.unread));
         counters.resets.add(1);
         self.shared.watcher.wake();
         self.held = 0;

@@ -1,9 +1,12 @@
 //! A pump against a terminal's channel, in virtual time.
 
 use std::pin::{Pin, pin};
+use std::rc::Rc;
 use std::sync::atomic::AtomicBool;
 use std::task::{Context, Poll, Wake};
+use std::time::Instant;
 
+use ecat_wire::frame::Frame;
 use futures_util::FutureExt;
 use serial_engine::{LineError, Settings, terminal};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf};
@@ -11,7 +14,12 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf};
 use super::*;
 use crate::Address;
 use crate::bus::Gap;
+use crate::bus::configure::{Area, Mapping};
+use crate::bus::cycle::Cycle;
 use crate::bus::driver::DRIVERS;
+use crate::bus::scan::Device;
+use crate::bus::terminal::{Health, Terminal};
+use crate::bus::transport::Transport;
 
 const RS02: usize = 0;
 const EL6001: usize = 1;
@@ -315,4 +323,42 @@ fn a_writer_that_is_far_ahead_is_woken_seldom_and_keeps_the_queue_full() {
         assert!(rig.pump.pipe.available() >= SEND_QUEUE - 256);
     }
     assert_eq!(wakes, 7);
+}
+
+#[test]
+fn a_backlog_halves_the_cycle_only_while_answers_keep_up() {
+    let (mut rig, _handle) = Rig::new(RS02, false);
+    rig.arrive(&[0; 1000]);
+    rig.run(4, true);
+    assert_eq!(rig.pump.pace(), Pace::Behind);
+
+    let device = Device::new(0, 0, Default::default(), "");
+    let (inputs, outputs) = (Area { start: 0, length: 76 }, Area { start: 76, length: 68 });
+    let terminal = Rc::new(Terminal::new(device, Mapping { inputs, outputs }));
+    terminal.pumps.borrow_mut().push(rig.pump);
+    terminal.exchange.running.set(true);
+    terminal.health.set(Health::Op);
+    let (link, far_end) = host_io::Link::pair().unwrap();
+    let transport = Transport::new(link.into(), None);
+    let mut cycle = Cycle::new(&transport, Duration::from_millis(1), true);
+    cycle.add(&terminal);
+
+    // The cycle's own start is its first due time, so the first tick is late and sets the phase.
+    let start = Instant::now() + Duration::from_secs(1);
+    let mut cycles = Vec::new();
+    for micros in (0..5000).step_by(250) {
+        if cycle.tick(start + Duration::from_micros(micros)) {
+            cycles.push(micros);
+        }
+        let mut frame = [0; host_io::MAX_FRAME];
+        // From 1 ms to 3 ms, no answer comes.
+        while !(1000..3000).contains(&micros)
+            && let Some(length) = far_end.try_recv(&mut frame).unwrap()
+        {
+            Frame::new_checked(&mut frame[..length]).unwrap().set_returned();
+            far_end.send(&frame[..length]).unwrap();
+            transport.receive(|frame| cycle.handle(frame)).unwrap();
+        }
+    }
+    assert_eq!(cycles, [0, 500, 1000, 1500, 2500, 3500, 4000, 4500]);
 }

@@ -14,8 +14,8 @@ use ecat_wire::coe::sdo;
 use ecat_wire::sii::{Header, Mailboxes, Protocols};
 
 pub use super::mailbox::{Entry, MAX_TRANSFER, Object};
+#[doc(hidden)]
 pub use copy::DeviceCopy;
-pub use host_io::value::printable;
 pub use survey::Found;
 
 use super::configure;
@@ -71,6 +71,7 @@ impl Tool {
     }
 
     /// The whole EEPROM and the chip of every device, in wire order. None changes its state.
+    #[doc(hidden)]
     pub fn copy(&mut self) -> Result<Vec<DeviceCopy>, Error> {
         let copy = |position| copy::copy(Station::new(&self.transport, position));
         (0..self.aliases.len() as u16).map(|n| self.transport.block_on(copy(n))).collect()

@@ -1,22 +1,17 @@
 //! Finds the devices without changing their states.
 
-use std::time::Duration;
-
 use ecat_wire::al::{Status, StatusCode};
-use ecat_wire::frame::{Command, position_address, station_address};
+use ecat_wire::frame::{Command, position_address};
 use ecat_wire::register;
 use ecat_wire::sii::Identity;
+use host_io::value::printable;
 
-use super::printable;
 use crate::bus::driver;
 use crate::bus::eeprom::Eeprom;
 use crate::bus::error::Error;
-use crate::bus::scan::MAX_DEVICES;
+use crate::bus::scan::count_devices;
 use crate::bus::station::{FIRST_ADDRESS, Station};
 use crate::bus::transport::{PATIENCE, Transport};
-
-/// How long an empty wire is given to answer.
-const FIRST_ANSWER: Duration = Duration::from_secs(2);
 
 /// A device as it was found.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -40,15 +35,7 @@ pub struct Found {
 
 /// Gives each device its station address, and returns their aliases in wire order.
 pub(super) async fn enumerate(transport: &Transport) -> Result<Vec<u16>, Error> {
-    transport.listen().await?;
-    let all = station_address(0, register::TYPE);
-    let count = match transport.exchange(Command::Brd, all, &mut [0], FIRST_ANSWER).await {
-        Ok(answer) if answer.working_counter > 0 => answer.working_counter,
-        _ => return Err(Error::NoDevices),
-    };
-    if usize::from(count) > MAX_DEVICES {
-        return Err(Error::TooManyDevices(count));
-    }
+    let count = count_devices(transport).await?;
     // All of them first: until then, two devices may have one address.
     for position in 0..count {
         let at = position_address(position, register::STATION_ADDRESS);

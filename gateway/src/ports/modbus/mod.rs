@@ -48,7 +48,7 @@ pub(super) async fn serve(
         Protocol::ModbusTcp => Framing::Tcp,
         _ => Framing::Rtu,
     };
-    let mut master = Master::new(config.modbus, framing, &config.settings.line);
+    let mut master = Master::new(config.modbus, framing, &config.request.settings.line);
     let mut line = Line::new(channel);
     let (sender, mut events) = mpsc::channel(EVENT_QUEUE);
     let mut clients = Clients::new(sender, config.modbus.max_clients.into());

@@ -1,0 +1,164 @@
+//! Devices and wires that ethercrab alone would hang or panic on.
+
+use ecat_wire::frame::{Command, Frame};
+use ecat_wire::sii::{CategoryType, Image, word};
+use ecat_wire::{fmmu, register};
+use gateway::{Bus, Error, Options};
+use slave_sim::Device;
+use slave_sim::chain::Port;
+use slave_sim::devices::{Coupler, Junction, Rs02};
+use tokio::io::AsyncWriteExt;
+
+use crate::rig::*;
+
+/// A coupler, a device to be spoilt, and a sound terminal.
+fn cabinet() -> Rig {
+    Rig::new(STEPPED, [Device::from(Coupler::new()), Rs02::new().into(), Rs02::new().into()])
+}
+
+/// Lets `edit` see the command, offset and data of each answer from position 1, before a survey.
+fn spoil(rig: &mut Rig, mut edit: impl FnMut(Command, u16, &mut [u8]) + Send + 'static) {
+    rig.tampered = true;
+    rig.cable(move |segment, frame| {
+        let mut reply = pass(segment, frame).remove(0);
+        let mut frame = Frame::new_checked(&mut reply).unwrap();
+        let mut datagram = frame.datagrams_mut().next().unwrap();
+        if datagram.adp() == 0x1001 {
+            edit(datagram.command(), datagram.ado(), datagram.data_mut());
+        }
+        vec![reply]
+    });
+}
+
+/// Position 1 shows an RS02's EEPROM after `edit`.
+fn with_eeprom(edit: impl FnOnce(&mut Vec<u8>)) -> Rig {
+    let mut image = Device::from(Rs02::new()).eeprom().to_vec();
+    edit(&mut image);
+    image.resize(0x2_0010, 0xFF);
+    let (mut rig, mut at) = (cabinet(), 0);
+    spoil(&mut rig, move |command, offset, data| match (command, offset, &*data) {
+        (Command::Fpwr, register::SII_CONTROL, &[_, _, low, high, ..]) => {
+            at = 2 * usize::from(u16::from_le_bytes([low, high]));
+        }
+        (Command::Fprd, register::SII_DATA, _) => data.copy_from_slice(&image[at..][..data.len()]),
+        _ => {}
+    });
+    rig
+}
+
+/// Puts a category in front of the others, which hides any other of its kind.
+fn prepend(image: &mut Vec<u8>, kind: CategoryType, words: u16, data: &[u8]) {
+    let head = [kind.0, words].map(u16::to_le_bytes);
+    let first = 2 * usize::from(word::CATEGORIES);
+    image.splice(first..first, [head.as_flattened(), data].concat());
+}
+
+async fn assert_refused(mut rig: Rig, expected: &str) {
+    let error = patiently(rig.try_start(vec![request(1, 1, FAST)])).await.unwrap_err().to_string();
+    assert!(error.contains("at position 1") && error.contains(expected), "{error}");
+}
+
+async fn assert_works(mut rig: Rig, position: u16, options: Options) {
+    let start = Bus::start(rig.link(), options, vec![request(position, 1, FAST)]);
+    let (_bus, mut channels) = patiently(start).await.unwrap();
+    channels[0].write_all(b"ok").await.unwrap();
+    assert_eq!(read(&mut channels[0], 2).await, b"ok");
+}
+
+#[tokio::test]
+async fn a_category_that_leads_back_to_itself_is_refused() {
+    let rig = with_eeprom(|image| {
+        prepend(image, CategoryType(1), 0xFFFE, &[]);
+        prepend(image, CategoryType(1), 1, &[0, 0]);
+    });
+    assert_refused(rig, "category at word 0x0043 has an impossible length").await;
+}
+
+#[tokio::test]
+async fn thousands_of_categories_are_refused() {
+    let rig = with_eeprom(|image| {
+        (0..5000).for_each(|_| prepend(image, CategoryType(1), 1, &[0, 0]));
+    });
+    assert_refused(rig, "more than 4096 reads").await;
+}
+
+fn long_name(image: &mut Vec<u8>) {
+    let order = Image::new(image).general().unwrap().order;
+    let mut strings = vec![order];
+    (0..order).for_each(|_| strings.extend([&[99], &[b'x'; 99][..]].concat()));
+    strings.push(0);
+    prepend(image, CategoryType::STRINGS, strings.len() as u16 / 2, &strings);
+}
+
+#[tokio::test]
+async fn what_ethercrab_has_no_room_for_is_refused_naming_the_device() {
+    assert_refused(with_eeprom(long_name), "99 bytes").await;
+    let nine = with_eeprom(|image| prepend(image, CategoryType::SYNC_MANAGER, 36, &[0; 72]));
+    assert_refused(nine, "SyncManager").await;
+}
+
+#[tokio::test]
+async fn a_bus_that_may_wait_serves_the_terminals_beside_a_broken_device() {
+    assert_works(with_eeprom(long_name), 2, Options::default().with_wait(true)).await;
+}
+
+#[tokio::test]
+async fn a_second_mailbox_that_never_answers_ends_the_mapping() {
+    let rig = with_eeprom(|image| {
+        let (_, listed) = (Image::new(image).categories())
+            .find(|(kind, _)| *kind == CategoryType::SYNC_MANAGER)
+            .unwrap();
+        let listed = [listed, &[0x00, 0x1E, 0x80, 0, 0x22, 0, 0, 2]].concat();
+        prepend(image, CategoryType::SYNC_MANAGER, listed.len() as u16 / 2, &listed);
+    });
+    assert_refused(rig, "mailbox").await;
+}
+
+#[tokio::test]
+async fn an_fmmu_that_shows_another_address_is_refused() {
+    let mut rig = cabinet();
+    spoil(&mut rig, |command, offset, data| {
+        if (command, offset) == (Command::Fprd, fmmu::address(0)) && data.len() > fmmu::SIZE {
+            data[..4].fill(0xFF);
+        }
+    });
+    assert_refused(rig, "FMMUs do not hold").await;
+}
+
+#[tokio::test]
+async fn a_device_that_shows_no_link_or_ends_the_line_early_is_no_obstacle() {
+    for links in [0x00, 0x10] {
+        let mut rig = cabinet();
+        spoil(&mut rig, move |_, offset, data| {
+            if offset == register::DL_STATUS {
+                data[0] = data[0] & 0x0F | links;
+            }
+        });
+        assert_works(rig, 2, Options::default()).await;
+    }
+}
+
+#[tokio::test]
+async fn junctions_within_junctions_are_scanned() {
+    let rig = Rig::new(STEPPED, [Junction::new()]);
+    let last = rig.segment(|segment| {
+        for position in [0, 1] {
+            segment.push_on(Port { position, number: 1 }, Junction::new()).unwrap();
+        }
+        let ports = [(2, 1), (2, 2), (1, 2), (0, 2)];
+        ports.map(|(position, number)| segment.push_on(Port { position, number }, Rs02::new()))[3]
+    });
+    assert_works(rig, last.unwrap() as u16, Options::default()).await;
+}
+
+#[tokio::test]
+async fn more_devices_than_the_limit_are_refused_at_the_count() {
+    let mut rig = cabinet();
+    rig.cable(|segment, frame| {
+        let mut reply = pass(segment, frame).remove(0);
+        let mut frame = Frame::new_checked(&mut reply).unwrap();
+        frame.datagrams_mut().next().unwrap().set_working_counter(1025);
+        vec![reply]
+    });
+    assert!(matches!(rig.try_start(Vec::new()).await, Err(Error::TooManyDevices(1025))));
+}
