@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 /// What a Modbus port has done since the gateway started.
-#[derive(Debug, Clone, Default, PartialEq, Eq, serde::Serialize)]
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ModbusStats {
     /// Requests from clients.
