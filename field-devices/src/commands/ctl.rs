@@ -51,9 +51,9 @@ pub enum Request {
     Get {
         /// The first, in octal, such as R3620
         register: String,
-        /// How many, in decimal
-        #[arg(default_value = "1")]
-        count: usize,
+        /// How many, up to 256: decimal or 0x
+        #[arg(default_value = "1", value_parser = spelling::word)]
+        count: u16,
     },
     /// nk1-bcan: writes consecutive registers of the PLC, in one scan
     Set {
@@ -65,15 +65,19 @@ pub enum Request {
     },
     /// nk1-bcan master: begins to read the objects that Rn0 and Rn1 name, into Rn504 and on
     Rx {
+        /// The slave's node id
         #[arg(value_parser = spelling::node_id)]
         node: u8,
+        /// How many bytes, up to 128
         #[arg(value_parser = spelling::word)]
         bytes: u16,
     },
     /// nk1-bcan master: begins to write Rn2 and on to the objects that Rn0 and Rn1 name
     Wx {
+        /// The slave's node id
         #[arg(value_parser = spelling::node_id)]
         node: u8,
+        /// How many bytes, up to 128
         #[arg(value_parser = spelling::word)]
         bytes: u16,
     },

@@ -31,7 +31,10 @@ impl Report {
                 format!("{name:<13} {}  on: {}", hex(bits, count), points_on(bits))
             },
         ));
-        lines.extend(self.settings.iter().map(|(name, value)| match value {
+        // Registers first, and by number: as text, R100 would come before R77.
+        let mut settings: Vec<_> = self.settings.iter().collect();
+        settings.sort_by_key(|(name, _)| name.parse::<Register>().map_err(drop));
+        lines.extend(settings.into_iter().map(|(name, value)| match value {
             Value::String(text) => format!("{name:<13} {text}"),
             Value::Number(word) if name.parse::<Register>().is_ok() => {
                 format!("{name:<13} 0x{:04X}  {word}", word.as_u64().unwrap_or_default())

@@ -127,3 +127,19 @@ fn wrong_usage_exits_with_2_before_anything_is_opened() {
     }
     fails(folder.path(), "read t6216 --endpoint serial:absent", 1, "absent");
 }
+
+#[test]
+fn flags_take_the_spellings_of_config_files() {
+    let folder = tempdir().unwrap();
+    let here = folder.path().join("café au lait");
+    std::fs::create_dir(&here).unwrap();
+    let words = "exrm0808 --station 0x0C --frame 8-e-1 --baud 0x4B00 --inputs 0b11";
+    let (_server, address) = listen(&here, words);
+    let port = address.rsplit_once(':').unwrap().1;
+    let words = "read EXRM_0808T --station 12 --frame 8e1 --baud 19_200 --timeout 30.5s";
+    assert_eq!(json(&here, &format!("{words} --endpoint connect:localhost:{port}"))["inputs"], 3);
+    let mut status = crate::command(folder.path(), "ctl status --json");
+    let status = status.env("FIELD_DEVICE_CONTROL", here.join("control")).output().unwrap();
+    let status: serde_json::Value = serde_json::from_slice(&status.stdout).unwrap();
+    assert_eq!(status["switches"], "0xD7");
+}

@@ -37,3 +37,13 @@ fn the_program_of_a_master_relays_between_two_slaves() {
     fails(folder, "serve nk1-bcan --endpoint listen:0 --network absent.toml", 2, "absent.toml");
     server.stop();
 }
+
+#[test]
+fn registers_are_listed_in_their_order() {
+    let folder = tempfile::tempdir().unwrap();
+    let (_server, _) = listen(folder.path(), "nk1-bcan");
+    let output = crate::command(folder.path(), "ctl --control control get r77 0x2").output();
+    let text = String::from_utf8(output.unwrap().stdout).unwrap();
+    let names = text.split_whitespace().filter(|word| word.starts_with('R'));
+    assert_eq!(names.collect::<Vec<_>>(), ["R77", "R100"]);
+}

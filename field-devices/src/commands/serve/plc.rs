@@ -17,7 +17,7 @@ const MAX_REGISTERS: usize = 256;
 /// Answers `get` and `set` with the registers that they name, and anything else with `None`.
 pub fn access(memory: &mut Memory, request: &Request) -> Result<Option<Settings>, UsageError> {
     let (first, count) = match request {
-        Request::Get { register, count } => (register, *count),
+        Request::Get { register, count } => (register, usize::from(*count)),
         Request::Set { register, values } => (register, values.len()),
         _ => return Ok(None),
     };
