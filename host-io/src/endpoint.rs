@@ -5,6 +5,8 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
+use crate::config::parse_integer;
+
 const FORMS: &str = "pty:PATH, serial:PATH, listen:[HOST:]PORT or connect:HOST:PORT";
 
 /// Where the bytes of a serial line go on this host.
@@ -107,8 +109,8 @@ fn address(text: &str, default_host: Option<&str>) -> Result<Address, String> {
     };
     let host = host(host_text.trim())?;
     let port = port.trim();
-    let port =
-        port.parse().map_err(|_| format!("the port must be a number up to 65535, not {port:?}"))?;
+    let port = (parse_integer(port).and_then(|number| number.try_into().ok()))
+        .ok_or_else(|| format!("the port must be a number up to 65535, not {port:?}"))?;
     Ok(Address { host, port })
 }
 
@@ -167,6 +169,7 @@ mod tests {
             (" PTY: /run/café 1 ", "pty:/run/café 1"),
             ("serial:/dev/by-path/usb-0:1:1.0", "serial:/dev/by-path/usb-0:1:1.0"),
             ("listen:502", "listen:127.0.0.1:502"),
+            ("listen:0x1F6", "listen:127.0.0.1:502"),
             ("listen:0.0.0.0:502", "listen:0.0.0.0:502"),
             ("listen:[0:0::1]:502", "listen:[::1]:502"),
             ("connect:[fe80::1%eth1]:502", "connect:[fe80::1%eth1]:502"),

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use toml::de::DeTable;
 
 use super::decode::{Undecodable, decode};
-use super::{Error, Table};
+use super::{Error, Table, spaces};
 
 /// The largest file that is read, in bytes.
 const MAX_SIZE: u64 = 1 << 20;
@@ -52,10 +52,11 @@ impl File {
 
     /// Takes `text` as the content of a file at `path`, which need not exist.
     pub fn from_text(path: impl Into<PathBuf>, text: impl Into<String>) -> Self {
-        Self { path: path.into(), text: text.into() }
+        Self { path: path.into(), text: spaces::make_plain(&text.into()) }
     }
 
     /// Parses the file. Its top level may hold only `keys`.
+    #[doc(hidden)]
     pub fn root(&self, keys: &'static [&'static str]) -> Result<Table<'_>, Error> {
         let root = DeTable::parse(&self.text).map_err(|e| self.syntax_error(&e))?;
         Table::new(self, None, root.into_inner(), keys)
@@ -99,10 +100,14 @@ impl File {
 /// The fix for the slips that the parser's own words do not explain.
 fn syntax_hint(line: &str, message: &str) -> &'static str {
     let value = line.split_once('=').map(|(_, value)| value.trim_start());
-    if line.contains(['“', '”', '„', '‘', '’']) {
-        "; replace the curly quotes with straight ones (\")"
-    } else if line.contains(['\u{a0}', '\u{202f}', '\u{200b}', '\u{3000}', '\u{feff}']) {
-        "; the line holds an invisible character, such as a no-break space: type it again"
+    // A comment may hold anything.
+    let code = line.split('#').next().unwrap_or(line);
+    if code.contains(['“', '”', '„', '‘', '’', '‚', '«', '»', '″', '＂']) {
+        "; replace the typographic (curly) quotes with straight ones (\")"
+    } else if code.contains(['＝', '［', '］', '，', '＃']) {
+        "; replace the full-width punctuation with ASCII"
+    } else if code.trim_start().starts_with("```") {
+        "; remove the lines with ```, which belong to the page that this was copied from"
     } else if message.contains("duplicate key") {
         "; give each key once, and begin each entry of a list with its own [[header]]"
     } else if line.trim_start().starts_with([';', '/']) {

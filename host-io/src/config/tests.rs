@@ -48,6 +48,22 @@ fn every_encoding_and_line_end_gives_the_same_text() {
 }
 
 #[test]
+fn any_kind_of_space_parts_words_and_strings_keep_theirs() {
+    for space in ['\u{a0}', '\u{2009}', '\u{202f}', '\u{3000}', '\u{200b}'] {
+        for (written, value) in [
+            ("'a_b'", "a_b"),
+            (r#""é\"_#""#, "é\"_#"),
+            ("'''it's_b'''", "it's_b"),
+            (r#""""a_"b"""""#, "a_\"b\""),
+        ] {
+            let text = format!("# it's\n_name_=_{written}_# note").replace('_', &space.to_string());
+            assert_eq!(read(text.as_bytes()).unwrap(), value.replace('_', &space.to_string()));
+        }
+    }
+    assert_eq!(read(b"name =\xa0'a'").unwrap(), "a");
+}
+
+#[test]
 fn another_code_page_is_refused_in_a_value_and_harmless_in_a_comment() {
     let gbk = b"\xb4\xae\xbf\xda";
     let error = read(&[b"\nname = '#", &gbk[..], b"'"].concat()).unwrap_err();
@@ -113,7 +129,9 @@ fn booleans_and_choices_are_lenient() {
     for (text, flag) in [("true", true), ("'Yes'", true), ("1", true), ("'OFF'", false)] {
         assert_eq!(convert(text, |v| v.boolean()), Ok(flag));
     }
-    assert!(convert("2", |v| v.boolean()).is_err());
+    for text in ["2", "-1"] {
+        assert!(convert(text, |v| v.boolean()).is_err(), "{text}");
+    }
     let choices = [("rs02", 1), ("coupler", 2)];
     assert_eq!(convert("'RS-02'", |v| v.choice(&choices)), Ok(1));
     let error = convert("'copler'", |v| v.choice(&choices)).unwrap_err();
@@ -144,8 +162,12 @@ fn slips_of_structure_name_their_line_and_fix() {
         ("\n[[ports]]", 2, "did you mean `port`"),
         ("port = 502", 1, "[[port]]"),
         ("\ncycle = 500us", 2, "in quotes"),
-        ("cycle = “1ms”", 1, "curly quotes"),
-        ("cycle\u{a0}= 1", 1, "no-break space"),
+        ("cycle = “1ms”", 1, "(curly) quotes"),
+        ("cycle = \"1ms”\n[[port]]", 1, "(curly) quotes"),
+        ("cycle = «1ms»", 1, "(curly) quotes"),
+        ("cycle = 1ms # the terminal’s", 1, "in quotes"),
+        ("cycle ＝ 1", 1, "full-width"),
+        ("```toml", 1, "copied from"),
         ("; note", 1, "begins with #"),
     ] {
         let message = mistake(text);

@@ -109,7 +109,7 @@ impl<'a> Value<'a> {
 
     /// `true`, `yes`, `on` or `1`; `false`, `no`, `off` or `0`.
     pub fn boolean(self) -> Result<bool, Error> {
-        match self.scalar().map(|text| fold(&text)).as_deref() {
+        match self.scalar().map(|text| text.to_lowercase()).as_deref() {
             Some("true" | "yes" | "on" | "1") => Ok(true),
             Some("false" | "no" | "off" | "0") => Ok(false),
             _ => Err(self.refuse("true, false")),

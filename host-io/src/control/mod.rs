@@ -2,7 +2,7 @@
 //!
 //! A [`Listener`] serves it and [`call`] asks it. The program defines what requests and results
 //! hold. Each request gets one reply, in order: `{"ok":true,"result":…}` or
-//! `{"ok":false,"error":"…"}`.
+//! `{"ok":false,"error":"…"}`. A request holds up to 64 KiB, and 64 clients are served at once.
 
 mod client;
 mod server;
@@ -18,13 +18,13 @@ pub use client::call;
 pub use socket::Listener;
 
 /// The most bytes in a request, without its line feed.
-pub const MAX_REQUEST: usize = 64 * 1024;
+const MAX_REQUEST: usize = 64 * 1024;
 
 /// The most clients at once. One more takes the place of the one that has been silent longest.
-pub const MAX_CLIENTS: usize = 64;
+const MAX_CLIENTS: usize = 64;
 
 /// How long either side waits for a line that is due, or for the other side to take one.
-pub const PATIENCE: Duration = Duration::from_secs(30);
+const PATIENCE: Duration = Duration::from_secs(30);
 
 /// Why a control socket could not be served or asked.
 #[derive(Debug, thiserror::Error)]
@@ -42,7 +42,7 @@ pub enum Error {
     /// The socket is absent or stale.
     #[error("nothing serves {0:?}: start the program with this path as its --control")]
     NotServed(PathBuf),
-    /// The program did not answer within [`PATIENCE`]. It may still carry out the request.
+    /// The program did not answer within 30 s. It may still carry out the request.
     #[error("no reply from {0:?} in {seconds} s: the program is stopped or overloaded", seconds = PATIENCE.as_secs())]
     NoReply(PathBuf),
     /// The program's own reason for not doing what was asked.

@@ -20,7 +20,7 @@ pub struct Listener {
 }
 
 impl Listener {
-    /// Makes the socket. Clients can connect at once, and wait for [`serve`](Self::serve).
+    /// Makes the socket. Clients can connect at once, and wait until it is served.
     ///
     /// A socket of this user that nobody listens on is replaced. Anything else is left alone.
     pub async fn bind(path: impl AsRef<Path>) -> Result<Self, Error> {

@@ -196,6 +196,23 @@ pub(super) fn is_removed(socket: &OwnedFd) -> bool {
     result == 0 && address.sll_ifindex == -1
 }
 
+/// Frames that found the socket's buffer full since the last call.
+pub(super) fn take_drops(socket: &OwnedFd) -> u32 {
+    let mut counts = libc::tpacket_stats { tp_packets: 0, tp_drops: 0 };
+    let mut length = size_of_val(&counts) as libc::socklen_t;
+    // SAFETY: the pointer and the length describe `counts`. A failure leaves it zero.
+    unsafe {
+        libc::getsockopt(
+            socket.as_raw_fd(),
+            libc::SOL_PACKET,
+            libc::PACKET_STATISTICS,
+            (&raw mut counts).cast(),
+            &raw mut length,
+        )
+    };
+    counts.tp_drops
+}
+
 fn check(result: libc::c_int) -> io::Result<()> {
     if result == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
 }

@@ -1,5 +1,6 @@
 //! Ethernet frames to and from a network interface, or another thread.
 
+mod drops;
 mod interface;
 mod lock;
 
@@ -15,6 +16,7 @@ use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec};
 use rustix::io::{Errno, retry_on_intr};
 use rustix::net::{AddressFamily, RecvFlags, SendFlags, SocketFlags, SocketType, sockopt};
 
+use drops::Drops;
 pub use interface::InterfaceError;
 pub(crate) use interface::is_running;
 pub use lock::InterfaceLock;
@@ -23,6 +25,7 @@ pub use lock::InterfaceLock;
 pub const MAX_FRAME: usize = 1518;
 
 /// Asked of the kernel for each direction, so that a long segment's frames can all be in flight.
+/// The kernel silently caps it at `net.core.rmem_max` and `wmem_max`.
 const SOCKET_BUFFER: usize = 1 << 20;
 
 /// The kernel reports that an interface went down, but not that it was then removed.
@@ -57,7 +60,7 @@ impl LinkError {
 
     fn from_errno(errno: Errno) -> Self {
         match errno {
-            Errno::AGAIN | Errno::NOBUFS => Self::Congested,
+            Errno::AGAIN | Errno::NOBUFS | Errno::NOMEM => Self::Congested,
             Errno::NETDOWN => Self::Down,
             Errno::NXIO | Errno::NODEV | Errno::PIPE | Errno::CONNRESET => Self::Closed,
             other => Self::Io(other.into()),
@@ -67,6 +70,7 @@ impl LinkError {
 
 /// What ended a [`Link::wait`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Wakeup {
     /// [`Link::try_recv`] has a frame or an error to give.
     Frame,
@@ -81,17 +85,20 @@ pub enum Wakeup {
 pub struct Link {
     socket: OwnedFd,
     waker: LinkWaker,
-    is_pair: bool,
+    /// `None` for a pair, whose sender learns of each loss.
+    drops: Option<Drops>,
     /// The interface went down, and no frame has come since.
     went_down: AtomicBool,
 }
 
 impl Link {
     /// Opens a raw socket for the frames of one EtherType, whatever their destination address.
-    /// It does not receive the frames that this host sends on the interface.
+    /// It does not receive the frames that this host sends on the interface. Frames that find its
+    /// buffer full are lost, and logged.
     pub fn open(interface: &str, ethertype: u16) -> Result<Self, InterfaceError> {
         let socket = interface::open(interface, ethertype)?;
-        Self::new(socket, false).map_err(|error| InterfaceError::io(interface, error))
+        Self::new(socket, Some(Drops::new(interface)))
+            .map_err(|error| InterfaceError::io(interface, error))
     }
 
     /// Makes both ends of a cable inside this process. It needs no privileges.
@@ -102,20 +109,21 @@ impl Link {
             SocketFlags::CLOEXEC,
             None,
         )?;
-        Ok((Self::new(a, true)?, Self::new(b, true)?))
+        Ok((Self::new(a, None)?, Self::new(b, None)?))
     }
 
-    fn new(socket: OwnedFd, is_pair: bool) -> io::Result<Self> {
+    fn new(socket: OwnedFd, drops: Option<Drops>) -> io::Result<Self> {
         sockopt::set_socket_recv_buffer_size(&socket, SOCKET_BUFFER)?;
         sockopt::set_socket_send_buffer_size(&socket, SOCKET_BUFFER)?;
         let event = rustix::event::eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?;
         let waker = LinkWaker(Arc::new(Event(event)));
-        Ok(Self { socket, waker, is_pair, went_down: AtomicBool::new(false) })
+        Ok(Self { socket, waker, drops, went_down: AtomicBool::new(false) })
     }
 
     /// Whether this is one end of a [`Link::pair`].
+    #[doc(hidden)]
     pub fn is_pair(&self) -> bool {
-        self.is_pair
+        self.drops.is_none()
     }
 
     /// Sends one frame, or says why it is lost.
@@ -137,10 +145,13 @@ impl Link {
     pub fn try_recv(&self, buffer: &mut [u8]) -> Result<Option<usize>, LinkError> {
         let flags = RecvFlags::DONTWAIT | RecvFlags::TRUNC;
         match retry_on_intr(|| rustix::net::recv(&self.socket, &mut *buffer, flags)) {
-            Ok((_, 0)) if self.is_pair => Err(LinkError::Closed),
+            Ok((_, 0)) if self.is_pair() => Err(LinkError::Closed),
             Ok((kept, length)) if length > kept => Err(LinkError::Oversized(length)),
             Ok((_, length)) => {
                 self.went_down.store(false, Relaxed);
+                if let Some(drops) = &self.drops {
+                    drops.frame_received(&self.socket);
+                }
                 Ok(Some(length))
             }
             Err(Errno::AGAIN)
@@ -201,6 +212,14 @@ impl Link {
     /// A handle with which other threads interrupt [`Link::wait`].
     pub fn waker(&self) -> LinkWaker {
         self.waker.clone()
+    }
+}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        if let Some(drops) = &self.drops {
+            drops.report_total(&self.socket);
+        }
     }
 }
 
@@ -267,6 +286,16 @@ mod tests {
         let (a, _b) = Link::pair().unwrap();
         let error = (0..100_000).find_map(|_| a.send(&[0; 1500]).err());
         assert!(matches!(error, Some(LinkError::Congested)));
+    }
+
+    #[test]
+    fn a_kernel_short_of_memory_costs_only_a_frame() {
+        assert!(
+            [Errno::NOBUFS, Errno::NOMEM]
+                .map(LinkError::from_errno)
+                .iter()
+                .all(LinkError::is_transient)
+        );
     }
 
     #[test]

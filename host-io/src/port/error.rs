@@ -25,6 +25,8 @@ pub(super) enum Problem {
         "it does not exist; plug the adapter in, or correct the path (`ls /dev/serial/by-id` lists USB ports)"
     )]
     SerialAbsent,
+    #[error("the pty behind this link has ended; start the program that made the link again")]
+    PtyEnded,
     #[error("it is in use; close the program that has it open (`fuser -v` with the path names it)")]
     SerialInUse,
     #[error(

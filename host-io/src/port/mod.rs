@@ -3,10 +3,12 @@
 mod access;
 mod clients;
 mod connection;
+mod dialler;
 mod error;
 mod faults;
 mod handle;
 mod line;
+mod listener;
 mod modes;
 mod network;
 mod pty;
@@ -29,10 +31,12 @@ use tokio::io::{AsyncRead, AsyncWrite};
 
 use crate::Endpoint;
 pub use access::{Access, SecondClient};
-pub use connection::{Caller, Connection, Dialler, Listener};
+pub use connection::{Caller, Connection};
+use dialler::Dialler;
 pub use error::PortError;
 pub use handle::{Client, Intake, PortHandle, PortStats};
 pub use line::{Event, Line};
+pub use listener::Listener;
 pub use network::{Network, ParseNetworkError};
 pub use settings::{Parity, SerialSettings};
 use stream::{Inbound, Outbound};
@@ -52,12 +56,15 @@ use stream::{Inbound, Outbound};
 /// ```
 /// # tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
 /// use host_io::{Port, SerialSettings};
+/// use tokio::io::{AsyncReadExt, AsyncWriteExt};
 ///
 /// let port = Port::open("scale", &"listen:0".parse()?, SerialSettings::default()).await?;
-/// let handle = port.handle();
-/// let (mut line, stream) = host_io::pipe(256, 4096);
+/// let mut client = tokio::net::TcpStream::connect(port.local_addr().unwrap()).await?;
+/// let (mut line, stream) = tokio::io::duplex(4096);
 /// tokio::spawn(port.bridge(stream));
-/// line.write(b"12.5 kg\r\n");
+///
+/// client.write_all(b"T").await?;
+/// assert_eq!(line.read_u8().await?, b'T');
 /// # Ok::<(), Box<dyn std::error::Error>>(()) })?;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
@@ -124,6 +131,7 @@ impl Port {
     }
 
     /// The listener of a `listen:` endpoint, for a protocol that serves each client by itself.
+    #[doc(hidden)]
     pub fn into_listener(self) -> Option<Listener> {
         match self.kind {
             Kind::Listen(listener, _) => Some(listener),
@@ -139,6 +147,7 @@ impl Port {
     }
 
     /// Like [`Port::bridge`], but `line` also learns what clients do. They get `reader`'s bytes.
+    #[doc(hidden)]
     pub async fn serve(
         self,
         mut reader: impl AsyncRead + Send + Unpin,
@@ -179,7 +188,7 @@ where
             Ok(value) => return value,
             Err(message) if message == logged => {}
             Err(message) => {
-                tracing::warn!("{}: still trying: {message}", handle.name());
+                handle.warn(format_args!("still trying: {message}"));
                 logged = message;
             }
         }

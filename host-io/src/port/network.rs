@@ -47,7 +47,9 @@ fn mask(address: IpAddr, prefix: u8) -> IpAddr {
 
 fn parse(text: &str) -> Result<Network, String> {
     let (address, prefix) = text.split_once('/').map_or((text, None), |(a, p)| (a, Some(p)));
-    let address: IpAddr = (address.trim().parse()).map_err(
+    let address = address.trim();
+    let bare = address.strip_prefix('[').and_then(|inner| inner.strip_suffix(']'));
+    let address: IpAddr = (bare.unwrap_or(address).parse()).map_err(
         |_| "write one like 192.0.2.7, 192.0.2.0/24 or 2001:db8::/32; names are not looked up",
     )?;
     if address != address.to_canonical() {
@@ -93,6 +95,7 @@ mod tests {
             ("192.0.2.0/24", "::ffff:192.0.2.1", true),
             ("0.0.0.0/0", "203.0.113.1", true),
             ("0.0.0.0/0", "::1", false),
+            ("[::1]", "::1", true),
             ("::/0", "192.0.2.1", false),
             ("2001:db8::/64", "2001:db8::9", true),
             ("2001:db8::/64", "2001:db8:0:1::9", false),

@@ -2,12 +2,14 @@
 
 use std::future::poll_fn;
 use std::io;
+use std::os::fd::OwnedFd;
 use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 use std::pin::Pin;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
+use rustix::fs::{Mode, OFlags, Stat};
 use rustix::termios::{self, InputModes, OptionalActions, QueueSelector, SpecialCodeIndex};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio_serial::{ErrorKind, SerialStream};
@@ -16,7 +18,7 @@ use super::error::Problem;
 use super::faults::{Character, Classifier, Decoder, Faults};
 use super::stream::{CHUNK, Endless, Inbound, Outbound};
 use super::sys::{driver_faults, serial_fd, unsent};
-use super::{Line, PortHandle, SerialSettings, retry};
+use super::{Line, PortHandle, SerialSettings, lock, retry};
 
 const GONE: &str = "the serial port is gone";
 
@@ -24,11 +26,12 @@ const GONE: &str = "the serial port is gone";
 pub(super) struct Serial {
     path: PathBuf,
     tty: Tty,
+    link: Option<PtyLink>,
 }
 
 impl Serial {
     pub fn open(path: &Path, handle: &PortHandle) -> Result<Self, Problem> {
-        Ok(Self { path: path.into(), tty: Tty::open(path, handle)? })
+        Ok(Self { path: path.into(), link: PtyLink::at(path), tty: Tty::open(path, handle)? })
     }
 
     pub async fn run(
@@ -37,7 +40,7 @@ impl Serial {
         outbound: &mut Outbound<'_>,
         handle: &PortHandle,
     ) -> Endless {
-        let Self { path, mut tty } = self;
+        let Self { path, mut tty, mut link } = self;
         loop {
             handle.connected(format_args!("opened {path:?}"));
             tokio::select! {
@@ -45,14 +48,39 @@ impl Serial {
                 Err(end) = tty.send(outbound) => return Err(end),
             }
             handle.disconnected(format_args!("closed {path:?}"));
-            tracing::warn!(
-                "{}: {path:?} hung up; it is opened again when it returns",
-                handle.name()
-            );
+            handle.warn(format_args!(
+                "{path:?} hung up, and any bytes in its driver are lost; it is opened again when \
+                 it returns"
+            ));
             drop(tty);
-            let reopen = retry(handle, || async { Tty::open(&path, handle) });
-            tty = outbound.discard_during(GONE, reopen).await?;
+            let reopen = retry(handle, || async {
+                if link.as_ref().is_some_and(|link| link.is_at(&path)) {
+                    return Err(Problem::PtyEnded);
+                }
+                Ok((PtyLink::at(&path), Tty::open(&path, handle)?))
+            });
+            (link, tty) = outbound.discard_during(GONE, reopen).await?;
         }
+    }
+}
+
+/// A symlink to a pty. A pty never returns, and its number goes to the next one, which may be
+/// somebody's login. So after a hang-up only a new link is followed.
+///
+/// The link is held open, so that a new one cannot have its inode.
+#[derive(Debug)]
+struct PtyLink(OwnedFd);
+
+impl PtyLink {
+    fn at(path: &Path) -> Option<Self> {
+        path.read_link().ok().filter(|target| target.starts_with("/dev/pts"))?;
+        let flags = OFlags::PATH | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+        rustix::fs::open(path, flags, Mode::empty()).ok().map(Self)
+    }
+
+    fn is_at(&self, path: &Path) -> bool {
+        let id = |file: Stat| (file.st_dev, file.st_ino);
+        rustix::fs::lstat(path).is_ok_and(|now| rustix::fs::fstat(&self.0).map(id) == Ok(id(now)))
     }
 }
 
@@ -70,7 +98,9 @@ impl Tty {
         if path.metadata().is_ok_and(|file| !file.file_type().is_char_device()) {
             return Err(Problem::NotSerial);
         }
-        let name = path.to_str().ok_or_else(|| io::Error::other("the path is not UTF-8"))?;
+        // tokio-serial takes only UTF-8, which a device's own name is, unlike a link to it.
+        let device = path.canonicalize().unwrap_or_else(|_| path.into());
+        let name = device.to_str().ok_or_else(|| io::Error::other("the path is not UTF-8"))?;
         let settings = *handle.settings().borrow();
         let stream = SerialStream::open(&tokio_serial::new(name, settings.baud)).map_err(
             |error| match error.kind {
@@ -91,7 +121,7 @@ impl Tty {
     }
 
     fn stream(&self) -> MutexGuard<'_, SerialStream> {
-        self.stream.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.stream)
     }
 
     fn configure(&self, settings: SerialSettings) -> io::Result<()> {

@@ -8,6 +8,7 @@ use serial_engine::LineSettings;
 
 /// The parity bit of a character.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Parity {
     /// No parity bit.
     None,

@@ -1,4 +1,4 @@
-//! `listen:` and `connect:` endpoints.
+//! Bridges `listen:` and `connect:` endpoints, one client at a time.
 
 use std::io;
 use std::time::Duration;

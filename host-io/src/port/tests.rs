@@ -206,6 +206,45 @@ async fn a_serial_port_follows_its_settings_also_after_a_hang_up() {
 }
 
 #[tokio::test]
+async fn a_link_left_by_a_dead_pty_does_not_lead_to_the_next_owner_of_its_number() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("tty");
+    let device = plug(&path);
+    let mut serial = Bridged::open(Endpoint::Serial(path.clone())).await;
+    serial.until(|stats| stats.connected).await;
+    drop(device);
+    serial.until(|stats| !stats.connected).await;
+
+    let mut strangers = Vec::new();
+    until(|| {
+        strangers.push(plug(&directory.path().join(strangers.len().to_string())));
+        path.exists()
+    })
+    .await;
+    tokio::time::pause();
+    tokio::time::sleep(Duration::from_secs(10)).await;
+    tokio::time::resume();
+    assert!(!serial.handle.stats().connected);
+
+    std::fs::remove_file(&path).unwrap();
+    let device = plug(&path);
+    serial.until(|stats| stats.connected).await;
+    serial.send(b"back").await;
+    expect_from_tty(&device, b"back").await;
+}
+
+#[tokio::test]
+async fn a_path_need_not_be_utf8() {
+    use std::os::unix::ffi::OsStrExt;
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join(std::ffi::OsStr::from_bytes(b"K\xFCche 1/tty"));
+    let mut pty = Bridged::open(Endpoint::Pty(path.clone())).await;
+    let mut serial = Bridged::open(Endpoint::Serial(path)).await;
+    serial.send(b"through").await;
+    expect(&mut pty.stream, b"through").await;
+}
+
+#[tokio::test]
 async fn a_serial_port_drops_and_counts_marked_characters() {
     let directory = tempfile::tempdir().unwrap();
     let path = directory.path().join("tty");

@@ -1,24 +1,19 @@
 //! Records frames in a pcapng file, without making the recording thread wait for the disk.
 
-use std::borrow::Cow;
-use std::fs::File;
-use std::io::{self, Write};
+mod writer;
+
+use std::io;
 use std::path::{Path, PathBuf};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant, SystemTime};
 
-use pcap_file::DataLink;
-use pcap_file::pcapng::PcapNgWriter;
-use pcap_file::pcapng::blocks::enhanced_packet::{EnhancedPacketBlock, EnhancedPacketOption};
-use pcap_file::pcapng::blocks::interface_description::InterfaceDescriptionBlock;
-use rtrb::{Consumer, Producer, RingBuffer};
+use rtrb::{Producer, RingBuffer};
 
+use self::writer::Writer;
 use crate::MAX_FRAME;
 
 /// Frames that can wait for the disk: 0.4 s of a cycle of 100 µs, in both directions.
 const QUEUE_FRAMES: usize = 8192;
-/// How often the file is brought up to date.
-const WRITE_INTERVAL: Duration = Duration::from_millis(20);
 
 /// Why a capture is missing or incomplete.
 #[derive(Debug, thiserror::Error)]
@@ -29,6 +24,8 @@ pub enum CaptureError {
     Create { path: PathBuf, cause: io::Error },
     #[error("the capture {path:?} ends early, without the last {lost} frames: {cause}")]
     Write { path: PathBuf, lost: u64, cause: io::Error },
+    #[error("the capture {path:?} may not have reached the disk: {cause}")]
+    Flush { path: PathBuf, cause: io::Error },
     #[error("the capture {path:?} lacks {lost} frames, because the disk was too slow")]
     Overflow { path: PathBuf, lost: u64 },
 }
@@ -42,7 +39,8 @@ struct Record {
 
 /// A pcapng file of Ethernet frames, written by a thread of its own.
 ///
-/// Dropping it completes the file and logs any loss; [`Capture::finish`] returns the loss instead.
+/// When a write fails, as on a full disk, that is logged and the file ends with its last whole
+/// frame. Dropping it completes the file and logs any loss; [`Capture::finish`] returns the loss instead.
 pub struct Capture {
     path: PathBuf,
     running: Option<(Producer<Record>, JoinHandle<Outcome>)>,
@@ -113,6 +111,7 @@ impl Capture {
             thread.join().unwrap_or_else(|_| (0, Some(io::Error::other("its writer panicked"))));
         let (path, lost) = (self.path.clone(), self.recorded - written);
         match failure {
+            Some(cause) if lost == 0 => Err(CaptureError::Flush { path, cause }),
             Some(cause) => Err(CaptureError::Write { path, lost, cause }),
             None if lost > 0 => Err(CaptureError::Overflow { path, lost }),
             None => Ok(written),
@@ -131,85 +130,6 @@ impl Drop for Capture {
 impl std::fmt::Debug for Capture {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Capture").field("path", &self.path).finish_non_exhaustive()
-    }
-}
-
-/// Writes whole blocks only, so that the file is readable whenever it is cut off.
-struct Writer {
-    path: PathBuf,
-    file: File,
-    file_length: u64,
-    blocks: PcapNgWriter<Vec<u8>>,
-    warned_of_loss: bool,
-}
-
-impl Writer {
-    fn create(path: &Path) -> io::Result<Self> {
-        let mut blocks = PcapNgWriter::new(Vec::new()).map_err(io::Error::other)?;
-        let interface = InterfaceDescriptionBlock::new(DataLink::ETHERNET, MAX_FRAME as u32);
-        blocks.write_pcapng_block(interface).map_err(io::Error::other)?;
-        let file = File::create(path)?;
-        let mut writer =
-            Self { path: path.into(), file, file_length: 0, blocks, warned_of_loss: false };
-        writer.flush()?;
-        Ok(writer)
-    }
-
-    fn run(mut self, mut queue: Consumer<Record>) -> Outcome {
-        let mut written = 0;
-        loop {
-            let last = queue.is_abandoned();
-            std::sync::atomic::fence(std::sync::atomic::Ordering::Acquire);
-            match self.write_queued(&mut queue) {
-                Ok(frames) => written += frames,
-                Err(error) => {
-                    tracing::error!("the capture {:?} stops here: {error}", self.path);
-                    return (written, Some(error));
-                }
-            }
-            if last {
-                return (written, None);
-            }
-            thread::park_timeout(WRITE_INTERVAL);
-        }
-    }
-
-    fn write_queued(&mut self, queue: &mut Consumer<Record>) -> io::Result<u64> {
-        let frames = queue.slots();
-        for record in std::iter::from_fn(|| queue.pop().ok()).take(frames) {
-            let mut options = Vec::new();
-            if record.dropped_before > 0 {
-                options.push(EnhancedPacketOption::DropCount(record.dropped_before));
-                if !std::mem::replace(&mut self.warned_of_loss, true) {
-                    tracing::warn!(
-                        "the capture {:?} is losing frames: the disk is too slow",
-                        self.path
-                    );
-                }
-            }
-            let block = EnhancedPacketBlock {
-                interface_id: 0,
-                timestamp: record.time,
-                original_len: u32::try_from(record.length).unwrap_or(u32::MAX),
-                data: Cow::Borrowed(&record.bytes[..record.length.min(MAX_FRAME)]),
-                options,
-            };
-            self.blocks.write_pcapng_block(block).map_err(io::Error::other)?;
-        }
-        self.flush()?;
-        Ok(frames as u64)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        let bytes = self.blocks.get_mut();
-        if let Err(error) = self.file.write_all(bytes) {
-            // Takes back half a block. A named pipe cannot, and needs no repair.
-            let _ = self.file.set_len(self.file_length);
-            return Err(error);
-        }
-        self.file_length += bytes.len() as u64;
-        bytes.clear();
-        Ok(())
     }
 }
 
