@@ -87,7 +87,8 @@ pub struct Link {
     waker: LinkWaker,
     /// `None` for a pair, whose sender learns of each loss.
     drops: Option<Drops>,
-    /// The interface went down, and no frame has come since.
+    /// The interface went down, and no send has worked since. The kernel says so only once, to a
+    /// send or a receive. A received frame proves nothing: it may have been queued before.
     went_down: AtomicBool,
 }
 
@@ -134,9 +135,12 @@ impl Link {
         }
         let flags = SendFlags::DONTWAIT | SendFlags::NOSIGNAL;
         match retry_on_intr(|| rustix::net::send(&self.socket, frame, flags)) {
-            Ok(_) => Ok(()),
+            Ok(_) => {
+                self.went_down.store(false, Relaxed);
+                Ok(())
+            }
             Err(Errno::MSGSIZE) => Err(LinkError::Oversized(frame.len())),
-            Err(errno) => Err(LinkError::from_errno(errno)),
+            Err(errno) => Err(self.failed(errno)),
         }
     }
 
@@ -148,7 +152,6 @@ impl Link {
             Ok((_, 0)) if self.is_pair() => Err(LinkError::Closed),
             Ok((kept, length)) if length > kept => Err(LinkError::Oversized(length)),
             Ok((_, length)) => {
-                self.went_down.store(false, Relaxed);
                 if let Some(drops) = &self.drops {
                     drops.frame_received(&self.socket);
                 }
@@ -160,12 +163,13 @@ impl Link {
                 Err(LinkError::Closed)
             }
             Err(Errno::AGAIN) => Ok(None),
-            Err(Errno::NETDOWN) => {
-                self.went_down.store(true, Relaxed);
-                Err(LinkError::Down)
-            }
-            Err(errno) => Err(LinkError::from_errno(errno)),
+            Err(errno) => Err(self.failed(errno)),
         }
+    }
+
+    fn failed(&self, errno: Errno) -> LinkError {
+        self.went_down.fetch_or(errno == Errno::NETDOWN, Relaxed);
+        LinkError::from_errno(errno)
     }
 
     /// Sleeps until there is a frame, a [`LinkWaker`] is used, or `deadline` passes.
