@@ -57,8 +57,8 @@ pub(super) fn complete(objects: &mut Objects, image: Image<'_>, layout: &Layout)
     }
 }
 
-/// Vendors write UTF-8 or Latin-1.
-fn text(image: Image<'_>, index: u8) -> String {
+/// One of an image's strings. Vendors write UTF-8 or Latin-1.
+pub(crate) fn text(image: Image<'_>, index: u8) -> String {
     let bytes = image.string(index).unwrap_or_default();
     let latin_1 = |_| bytes.iter().copied().map(char::from).collect();
     str::from_utf8(bytes).map_or_else(latin_1, String::from).trim_end_matches('\0').into()

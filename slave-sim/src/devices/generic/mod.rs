@@ -14,7 +14,7 @@ use ecat_wire::sii::{Identity, Image};
 use crate::Device;
 use crate::devices::Flash;
 use crate::esc::Chip;
-pub(crate) use dictionary::order_number;
+pub(crate) use dictionary::{order_number, text};
 pub(crate) use firmware::Firmware;
 use layout::Layout;
 pub use objects::Objects;

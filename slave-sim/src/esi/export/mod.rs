@@ -13,6 +13,7 @@ use ecat_wire::sii::{
 };
 
 use crate::Device;
+use crate::devices::generic::{order_number, text};
 use types::Type;
 use xml::{Element, hex, hex_bytes};
 
@@ -52,7 +53,7 @@ pub fn export(device: &Device, vendor: &str) -> String {
 fn describe(device: &Device) -> Element {
     let (sii, dictionary) = (Image::new(device.eeprom()), device.dictionary());
     let (header, general) = (sii.header(), sii.general().unwrap_or_default());
-    let kind = Element::text("Type", string(sii, general.order))
+    let kind = Element::text("Type", order_number(sii))
         .attribute("ProductCode", hex(header.identity.product))
         .attribute("RevisionNo", hex(header.identity.revision));
     let info = (general.flags & ID_IN_AL_STATUS_CODE != 0)
@@ -64,7 +65,7 @@ fn describe(device: &Device) -> Element {
     Element::new("Device")
         .attribute("Physics", physics(general.ports))
         .child(kind)
-        .field("Name", string(sii, general.name))
+        .field("Name", text(sii, general.name))
         .children(info)
         .field("GroupType", GROUP)
         .children(reachable.map(dictionary::profile))
@@ -74,10 +75,6 @@ fn describe(device: &Device) -> Element {
         .children(pdos("TxPdo", CategoryType::TX_PDO))
         .children((!header.protocols.is_empty()).then(|| mailbox(header.protocols, general)))
         .child(eeprom(sii))
-}
-
-fn string(sii: Image<'_>, index: u8) -> String {
-    String::from_utf8_lossy(sii.string(index).unwrap_or_default()).into_owned()
 }
 
 fn physics(ports: u16) -> String {
@@ -131,7 +128,7 @@ impl Pdos<'_> {
             .optional("Mandatory", mandatory.then_some(true))
             .optional("Sm", pdo.sync_manager)
             .field("Index", hex(pdo.index))
-            .field("Name", object.map_or_else(|| string(self.sii, pdo.name), |o| o.name.into()))
+            .field("Name", object.map_or_else(|| text(self.sii, pdo.name), |o| o.name.into()))
             .children(self.excluded(pdo.index).map(|index| Element::text("Exclude", hex(index))))
             .children(entries.map(|entry| self.entry(entry)))
     }

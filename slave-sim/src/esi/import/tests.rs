@@ -258,3 +258,17 @@ fn a_configuration_refuses_too_many_entries_and_text_as_an_eeprom() {
     }
     says(load(&vec![0; (512 << 10) + 1], "eeprom = 'für mich.xml'"), "128 bytes to 512 KiB");
 }
+
+#[test]
+fn a_latin_1_name_in_an_image_reads_the_same_everywhere() {
+    let mut image = outputs(EXAMPLE).unwrap().eeprom().to_vec();
+    let at = image.windows(4).position(|bytes| bytes == b"DO-2").unwrap();
+    image[at] = 0xB5;
+    let generic = Generic::from_eeprom(image);
+    assert_eq!(generic.label().0, "µO-2");
+    let device = Device::from(generic);
+    assert!(crate::esi::export(&device, "Vendor").contains(">µO-2</Type>"));
+    let mut segment = crate::Segment::new();
+    segment.push(device).unwrap();
+    assert_eq!(segment.status().devices[0].name, "µO-2");
+}
