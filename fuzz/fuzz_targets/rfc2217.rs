@@ -20,7 +20,7 @@ fn assert_commands(mut bytes: &[u8]) {
                 (false, rest)
             }
             (false, [0xFF, 0xFA, 44, rest @ ..])
-            | (true, [0xFF, 0xFF, rest @ ..] | [..0xFF, rest @ ..]) => (true, rest),
+            | (true, [0xFF, 0xFF, rest @ ..] | [..=0xFE, rest @ ..]) => (true, rest),
             _ => panic!("not a command: {bytes:02X?}"),
         };
     }
