@@ -22,7 +22,7 @@ fn run(mut input: Input) {
     let model = Model::new(Switches::from_byte(1, switches).unwrap());
     let mut line = Line::new(model.timed(mode & 2 == 0).silent_on_damage(mode & 4 == 0));
     let (mut requests, mut replies) = (RequestDecoder::new(format), ReplyDecoder::new(format));
-    let mut command = None;
+    let (mut command, mut heard) = (None, Vec::new());
     while let Some(step) = input.step() {
         let mut bytes = input.chunk().to_vec();
         if step & 1 == 0 {
@@ -45,9 +45,14 @@ fn run(mut input: Input) {
             requests.finish();
         }
         line.send(&bytes);
+        heard.extend(bytes);
         line.wait(input.pause());
     }
     line.wait(1_000_000_000);
+    // A refusal repeats the PC number, even one of control characters.
+    if heard.windows(5).any(|it| it[0] == ENQ && it[3..].iter().any(u8::is_ascii_control)) {
+        return;
+    }
     let mut decoder = ReplyDecoder::new(format);
     let sent = line.output.iter().filter_map(|&byte| decoder.push(byte));
     let sent: Vec<u8> = sent.flat_map(|reply| reply.unwrap().encode(format)).collect();

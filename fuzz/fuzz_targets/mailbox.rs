@@ -54,7 +54,12 @@ fn run(mut input: Input) {
             }
             REQUEST_STATE => device.write(register::AL_CONTROL, &[input.byte(), 0]),
             RESIZE => {
-                let address = sm::address(2 + (step >> 3 & 1));
+                let n = 2 + (step >> 3 & 1);
+                // One that was never set up lies on the registers, and would hide them.
+                if device.area(n).0 < register::PROCESS_RAM {
+                    continue;
+                }
+                let address = sm::address(n);
                 device.write(address + sm::ACTIVATE, &[0]);
                 device.write(address + 2, &input.word().to_le_bytes());
                 device.write(address + sm::ACTIVATE, &[1]);
