@@ -56,7 +56,8 @@ fn open(kind: u8, folder: &TempDir) -> Result<Segment, String> {
 /// The committed samples, and the settings that each terminal stores.
 fn stored() -> Vec<Vec<u8>> {
     let seed = |choice: u8, file: Vec<u8>| [&[choice], &file[..file.len() - 4]].concat();
-    let sample = |part| fs::read(seeds::path("slave-sim/tests/samples/format-1/rs02").join(part)).unwrap();
+    let sample =
+        |part| fs::read(seeds::path("slave-sim/tests/samples/format-1/rs02").join(part)).unwrap();
     let mut seeds: Vec<_> = (0..).zip(PARTS).map(|(n, part)| seed(n, sample(part))).collect();
     for kind in 1..3 {
         let folder = TempDir::new().unwrap();
