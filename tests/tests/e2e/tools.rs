@@ -68,7 +68,8 @@ fn an_alias_names_the_device_and_json_gives_the_results() {
     let listed = json("sdo list --terminal 1 8000");
     let entries = listed["objects"][0]["entries"].as_array().unwrap();
     assert!(entries.iter().map(|entry| &entry["value"]).eq(&[6, 1, 8, 3, 0, 0, 1]), "{listed}");
-    tool(&sandbox, "sdo write --alias 100 8000:01 --complete 0100").exits_with(1).says(&["abort"]);
+    let too_long = "sdo write --alias 100 8000:01 --complete 0100080003000000000001000000";
+    tool(&sandbox, too_long).exits_with(1).says(&["abort"]);
     tool(&sandbox, "sdo read --alias 7 1000").exits_with(1).says(&["no device at alias 7"]);
 
     sandbox.write("app.bin", [7; 300]);
