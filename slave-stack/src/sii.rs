@@ -140,10 +140,10 @@ fn pdo_entry(dictionary: &impl Dictionary, names: &Names<'_>, mapped: pdo::Mappe
     let entry = dictionary.entry(mapped.index, mapped.subindex);
     PdoEntry {
         index: mapped.index,
-        sub_index: mapped.subindex,
+        subindex: mapped.subindex,
         name: entry.map_or(0, |entry| names.index(entry.name)),
         data_type: entry.map_or(0, |entry| entry.data_type.0 as u8),
-        bit_length: mapped.bits,
+        bits: mapped.bits,
         flags: 0,
     }
 }

@@ -4,6 +4,7 @@ use std::str::FromStr;
 
 use ecat_wire::frame::Command;
 use ecat_wire::sm::{Control, SyncManager};
+use host_io::config::{parse_choice, parse_integer};
 use serial_engine::{EL6001, EL6002, EL6021, EL6022, Family, RS02};
 
 use super::{Device, Sender};
@@ -35,15 +36,12 @@ impl Terminal {
         let [model, outputs, inputs] = text.split(':').collect::<Vec<_>>()[..] else {
             return Err("write the model and two logical addresses, such as rs02:0:0x44".into());
         };
-        let family = Family::ALL.iter().find(|family| family.name().eq_ignore_ascii_case(model));
-        let family = family.ok_or_else(|| {
-            let names: Vec<_> = Family::ALL.iter().map(|family| family.name()).collect();
-            format!("{model:?} is no serial terminal; the models are {}", names.join(", "))
-        })?;
+        let models: Vec<_> = Family::ALL.iter().map(|&family| (family.name(), family)).collect();
+        let family = parse_choice(model, &models)
+            .map_err(|advice| format!("{model:?} is no serial terminal; {advice}"))?;
         let address = |text: &str| {
-            let hex = text.strip_prefix("0x").or(text.strip_prefix("0X"));
-            u32::from_str_radix(hex.unwrap_or(text), if hex.is_some() { 16 } else { 10 })
-                .map_err(|_| format!("{text:?} is no logical address, such as 68 or 0x44"))
+            let address = parse_integer(text.trim()).and_then(|number| number.try_into().ok());
+            address.ok_or_else(|| format!("{text:?} is no logical address, such as 68 or 0x44"))
         };
         Ok(Self { family, outputs: address(outputs)?, inputs: address(inputs)? })
     }

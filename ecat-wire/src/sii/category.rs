@@ -228,13 +228,13 @@ pub struct PdoEntry {
     /// The mapped object, or 0 for padding.
     pub index: u16,
     /// The mapped sub-index.
-    pub sub_index: u8,
+    pub subindex: u8,
     /// The string index of its name.
     pub name: u8,
     /// The CoE data type.
     pub data_type: u8,
     /// Its size in bits.
-    pub bit_length: u8,
+    pub bits: u8,
     /// Reserved.
     pub flags: u16,
 }
@@ -243,10 +243,10 @@ impl PdoEntry {
     pub(super) fn parse(bytes: &[u8; 8]) -> Self {
         Self {
             index: u16::from_le_bytes([bytes[0], bytes[1]]),
-            sub_index: bytes[2],
+            subindex: bytes[2],
             name: bytes[3],
             data_type: bytes[4],
-            bit_length: bytes[5],
+            bits: bytes[5],
             flags: u16::from_le_bytes([bytes[6], bytes[7]]),
         }
     }
@@ -254,7 +254,7 @@ impl PdoEntry {
     pub(super) fn emit(&self) -> [u8; 8] {
         let mut bytes = [0; 8];
         bytes[..2].copy_from_slice(&self.index.to_le_bytes());
-        bytes[2..6].copy_from_slice(&[self.sub_index, self.name, self.data_type, self.bit_length]);
+        bytes[2..6].copy_from_slice(&[self.subindex, self.name, self.data_type, self.bits]);
         bytes[6..].copy_from_slice(&self.flags.to_le_bytes());
         bytes
     }

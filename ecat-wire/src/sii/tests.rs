@@ -14,7 +14,7 @@ const OUTPUTS: SyncManager = SyncManager {
 };
 const PDO: Pdo = Pdo { index: 0x1600, sync_manager: Some(2), dc_sync: 0, name: 2, flags: 0 };
 const ENTRY: PdoEntry =
-    PdoEntry { index: 0x7000, sub_index: 1, name: 0, data_type: 6, bit_length: 16, flags: 0 };
+    PdoEntry { index: 0x7000, subindex: 1, name: 0, data_type: 6, bits: 16, flags: 0 };
 
 fn header() -> Header {
     Header {
@@ -136,5 +136,5 @@ fn a_real_output_terminal_is_read() {
     assert_eq!(image.string(image.general().unwrap().order), Some(&b"EL2889"[..]));
     assert!(image.sync_managers().map(|sm| sm.kind).eq([SyncManagerType::Outputs; 2]));
     let entries = image.pdos(CategoryType::RX_PDO).flat_map(|(_, entries)| entries);
-    assert_eq!(entries.map(|entry| entry.bit_length).sum::<u8>(), 16);
+    assert_eq!(entries.map(|entry| entry.bits).sum::<u8>(), 16);
 }

@@ -4,21 +4,9 @@ use std::time::Duration;
 
 use field_devices::protocol::can::parse_bit_rate;
 use field_devices::protocol::slcan::BIT_RATES;
+pub use host_io::config::parse_choice as choice;
 use host_io::config::{fold, parse_duration, parse_integer};
 use host_io::program::UsageError;
-
-/// The choice that `word` names. Case, spaces, hyphens and underscores do not matter.
-pub fn choice<T: Copy>(word: &str, choices: &[(&str, T)]) -> Result<T, String> {
-    let found = choices.iter().find(|(name, _)| fold(name) == fold(word));
-    found.map(|(_, choice)| *choice).ok_or_else(|| {
-        let names: Vec<_> = choices.iter().map(|(name, _)| *name).collect();
-        let likeness = |name: &str| strsim::jaro_winkler(&fold(word), &fold(name));
-        let nearest = names.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
-        let nearest = nearest.filter(|name| names.len() > 1 && likeness(name) > 0.8);
-        let hint = nearest.map(|name| format!("did you mean `{name}`? ")).unwrap_or_default();
-        format!("{hint}write one of {}", names.join(", "))
-    })
-}
 
 pub fn number<T: TryFrom<u64>>(text: &str) -> Option<T> {
     parse_integer(text.trim())?.try_into().ok()

@@ -21,7 +21,7 @@ pub use file::File;
 #[doc(hidden)]
 pub use {
     endpoints::Endpoints,
-    spelling::{duration as parse_duration, fold, format_duration, integer as parse_integer},
+    spelling::{choice as parse_choice, duration as parse_duration, fold, format_duration, integer as parse_integer},
     table::Table,
     value::Value,
 };

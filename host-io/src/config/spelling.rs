@@ -13,6 +13,25 @@ pub fn fold(word: &str) -> String {
         .collect()
 }
 
+/// Whether `word` is a way to write `name`.
+pub(super) fn spells(word: &str, name: &str) -> bool {
+    // A terminal's label shows its whole order number.
+    const SYNONYMS: [(&str, &str); 2] = [("hcqxrs02d4", "rs02"), ("hcqxrs02", "rs02")];
+    let (word, name) = (fold(word), fold(name));
+    word == name || SYNONYMS.contains(&(&word, &name))
+}
+
+/// The choice that `word` names, or advice with the nearest. It is to flags what
+/// [`Value::choice`](super::Value::choice) is to files.
+pub fn choice<T: Clone>(word: &str, choices: &[(impl AsRef<str>, T)]) -> Result<T, String> {
+    let found = choices.iter().find(|(name, _)| spells(word, name.as_ref()));
+    found.map(|(_, choice)| choice.clone()).ok_or_else(|| {
+        let names: Vec<_> = choices.iter().map(|(name, _)| name.as_ref()).collect();
+        let hint = suggestion(word, names.iter().copied().filter(|_| names.len() > 1));
+        format!("{hint}write one of {}", names.join(", "))
+    })
+}
+
 /// "did you mean `x`? " if one of `known` is close to `word`; otherwise nothing.
 pub(super) fn suggestion<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> String {
     let word: String = fold(word).chars().take(64).collect();
@@ -52,4 +71,19 @@ pub fn format_duration(duration: Duration) -> String {
         .find(|&(_, nanos)| total.is_multiple_of(nanos.into()))
         .unwrap_or(("ns", 1));
     format!("{}{name}", total / u128::from(nanos))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_choice_takes_any_spelling_and_suggests_the_nearest() {
+        let models = [("rs02", 1), ("el6001", 2)];
+        for word in ["rs02", "RS-02", "HCQX-RS02-D4"] {
+            assert_eq!(choice(word, &models), Ok(1));
+        }
+        let advice = "did you mean `el6001`? write one of rs02, el6001";
+        assert_eq!(choice("el601", &models), Err(advice.into()));
+    }
 }

@@ -11,7 +11,7 @@ use toml::Spanned;
 use toml::de::DeValue;
 
 use super::error::excerpt;
-use super::spelling::{self, fold, format_duration, suggestion};
+use super::spelling::{spells, self, format_duration, suggestion};
 use super::{Error, File, Table};
 
 /// The value of one key. Quotes make no difference: `"9600"` is a number, and `485` is text.
@@ -140,7 +140,7 @@ impl<'a> Value<'a> {
 
     /// Whether the value spells `word`, as leniently as [`choice`](Self::choice) reads it.
     pub fn is(self, word: &str) -> bool {
-        self.scalar().is_some_and(|text| fold(&text) == fold(word))
+        self.scalar().is_some_and(|text| spells(&text, word))
     }
 
     /// The mistake of a value that is none of `allowed`, with the nearest as a suggestion.

@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use host_io::config::fold;
+use host_io::config::parse_choice;
 
 use super::Model;
 use crate::Device;
@@ -10,9 +10,8 @@ use crate::devices::{Coupler, El60xx, Generic, Junction, Rs02};
 
 /// A name that is no built-in model's.
 #[derive(Debug, thiserror::Error)]
-#[error("no such model; built in: {}", Model::ALL.map(Model::name).join(", "))]
-#[non_exhaustive]
-pub struct UnknownModel;
+#[error("no such model is built in; {0}")]
+pub struct UnknownModel(String);
 
 impl Model {
     /// A device of this model, as it leaves the factory. A generic one has a blank EEPROM.
@@ -44,6 +43,6 @@ impl FromStr for Model {
     type Err = UnknownModel;
 
     fn from_str(name: &str) -> Result<Self, UnknownModel> {
-        Self::ALL.into_iter().find(|model| fold(model.name()) == fold(name)).ok_or(UnknownModel)
+        parse_choice(name, &Self::ALL.map(|model| (model.name(), model))).map_err(UnknownModel)
     }
 }

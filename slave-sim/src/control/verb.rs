@@ -72,7 +72,7 @@ pub enum Verb {
         #[serde(default)]
         way: Ways,
         /// It happens on the cable in front of this device
-        #[arg(long, default_value_t)]
+        #[arg(long, value_parser = number::<usize>, default_value_t)]
         #[serde(default)]
         position: usize,
     },
@@ -85,6 +85,7 @@ pub enum Verb {
     /// Has a device refuse the step up to a state
     RefuseState {
         /// The device's place on the wire, from 0
+        #[arg(value_parser = number::<usize>)]
         position: usize,
         /// The state that it does not enter
         #[arg(value_parser = choice::<Target>())]
@@ -99,6 +100,7 @@ pub enum Verb {
     /// Has a device fall from Op to Safe-Op with an error
     FallOutOfOp {
         /// The device's place on the wire, from 0
+        #[arg(value_parser = number::<usize>)]
         position: usize,
         /// The AL status code, such as 0x001A
         #[arg(value_parser = number::<u16>)]
@@ -107,6 +109,7 @@ pub enum Verb {
     /// Has a device abort SDO transfers
     AbortSdo {
         /// The device's place on the wire, from 0
+        #[arg(value_parser = number::<usize>)]
         position: usize,
         /// The abort code, such as 0x08000020
         #[arg(value_parser = number::<u32>)]
@@ -124,6 +127,7 @@ pub enum Verb {
     /// Has a device answer SDO requests late
     DelaySdo {
         /// The device's place on the wire, from 0
+        #[arg(value_parser = number::<usize>)]
         position: usize,
         /// By how long, such as 800ms
         #[arg(value_parser = time::parse)]
@@ -142,6 +146,7 @@ pub enum Verb {
     /// Has a device's firmware look at its chip only now and then
     SlowFirmware {
         /// The device's place on the wire, from 0
+        #[arg(value_parser = number::<usize>)]
         position: usize,
         /// What a pass of its main loop takes, such as 10ms; 0ms ends the fault
         #[arg(value_parser = time::parse)]
@@ -151,6 +156,7 @@ pub enum Verb {
     /// Has a device's EEPROM stay busy after each command
     SlowSii {
         /// The device's place on the wire, from 0
+        #[arg(value_parser = number::<usize>)]
         position: usize,
         /// For how long, such as 5ms; 0ms ends the fault
         #[arg(value_parser = time::parse)]
@@ -160,28 +166,34 @@ pub enum Verb {
     /// Ends the faults that stand. Pulled cables stay out
     ClearFaults {
         /// Only those of this device
+        #[arg(value_parser = number::<usize>)]
         position: Option<usize>,
     },
     /// Pulls the cable in front of a device. It and those behind it keep running
     Unplug {
         /// The device's place on the wire, from 0
+        #[arg(value_parser = number::<usize>)]
         position: usize,
     },
     /// Puts the cable in front of a device back
     Plug {
         /// The device's place on the wire, from 0
+        #[arg(value_parser = number::<usize>)]
         position: usize,
     },
     /// Switches a device off and on. It keeps only its flash and its EEPROM
     PowerCycle {
         /// The device's place on the wire, from 0
+        #[arg(value_parser = number::<usize>)]
         position: usize,
     },
     /// Has a serial channel receive one unreadable character
     LineError {
         /// The device's place on the wire, from 0
+        #[arg(value_parser = number::<usize>)]
         position: usize,
         /// The channel, from 1
+        #[arg(value_parser = number::<usize>)]
         channel: usize,
         /// What is wrong with the character
         #[arg(value_parser = choice::<LineFault>())]
@@ -190,11 +202,13 @@ pub enum Verb {
     /// Lists the inputs and outputs of a device from an EEPROM image or an ESI file
     Signals {
         /// The device's place on the wire, from 0
+        #[arg(value_parser = number::<usize>)]
         position: usize,
     },
     /// Sets an input of a device from an EEPROM image or an ESI file
     SetInput {
         /// The device's place on the wire, from 0
+        #[arg(value_parser = number::<usize>)]
         position: usize,
         /// Its name or index, such as "Channel 1.Input" or 0x6000:01
         name: String,
@@ -206,6 +220,7 @@ pub enum Verb {
     /// Prints an output of a device from an EEPROM image or an ESI file
     GetOutput {
         /// The device's place on the wire, from 0
+        #[arg(value_parser = number::<usize>)]
         position: usize,
         /// Its name or index, such as "Channel 1.Output" or 0x7000:01
         name: String,
@@ -213,8 +228,10 @@ pub enum Verb {
     /// Sets the inputs of a station behind a channel
     SetInputs {
         /// The terminal's place on the wire, from 0
+        #[arg(value_parser = number::<usize>)]
         position: usize,
         /// The channel, from 1
+        #[arg(value_parser = number::<usize>)]
         channel: usize,
         /// The station's number
         #[arg(value_parser = number::<u8>)]
@@ -226,8 +243,10 @@ pub enum Verb {
     /// Switches a station behind a channel off and on
     PowerCycleStation {
         /// The terminal's place on the wire, from 0
+        #[arg(value_parser = number::<usize>)]
         position: usize,
         /// The channel, from 1
+        #[arg(value_parser = number::<usize>)]
         channel: usize,
         /// The station's number
         #[arg(value_parser = number::<u8>)]
@@ -236,6 +255,7 @@ pub enum Verb {
     /// Has a device send a CoE emergency
     Emergency {
         /// The device's place on the wire, from 0
+        #[arg(value_parser = number::<usize>)]
         position: usize,
         /// The error code, such as 0x8130
         #[arg(value_parser = number::<u16>)]

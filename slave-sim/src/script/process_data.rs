@@ -15,7 +15,7 @@ fn sync_managers(sii: Image<'_>, kind: SyncManagerType) -> Vec<(u8, SyncManager)
         (0..16).zip(sii.sync_managers()).filter(|(_, sm)| sm.kind == kind).map(|(n, sm)| {
             let assigned = sii.pdos(category).filter(|(pdo, _)| pdo.sync_manager == Some(n));
             let entries = assigned.flat_map(|(_, entries)| entries);
-            let length = match entries.map(|entry| usize::from(entry.bit_length)).sum::<usize>() {
+            let length = match entries.map(|entry| usize::from(entry.bits)).sum::<usize>() {
                 0 => sm.length,
                 bits => bits.div_ceil(8).try_into().unwrap_or(u16::MAX),
             };

@@ -271,7 +271,7 @@ fn the_eeprom_agrees_with_the_dictionary() {
         for (pdo, entries) in sii.pdos(kind) {
             assert_eq!(pdo.sync_manager, Some(sm));
             let entries = entries.map(|e| {
-                u32::from(e.index) << 16 | u32::from(e.sub_index) << 8 | u32::from(e.bit_length)
+                u32::from(e.index) << 16 | u32::from(e.subindex) << 8 | u32::from(e.bits)
             });
             assert!(entries.eq(values(pdo.index)));
         }

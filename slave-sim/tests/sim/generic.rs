@@ -32,10 +32,10 @@ fn pdo(
     let string = |name| NAMES.iter().position(|known| *known == name).unwrap() as u8 + 1;
     let entry = PdoEntry {
         index: entry,
-        sub_index: 1,
+        subindex: 1,
         name: string(name),
         data_type: data_type.0 as u8,
-        bit_length: data_type.bits().unwrap() as u8,
+        bits: data_type.bits().unwrap() as u8,
         flags: 0,
     };
     (Pdo { index, sync_manager, name: string(pdo_name), ..Pdo::default() }, [entry])

@@ -111,7 +111,7 @@ fn listed(image: Image<'_>) -> Vec<Listed> {
             let mut indices = [pdo.index].into_iter().chain(direction.mappings().rev());
             let Some(index) = indices.find(|&index| taken.insert(index)) else { continue };
             let entries = entries.map(|e| {
-                let mapped = Mapped { index: e.index, subindex: e.sub_index, bits: e.bit_length };
+                let mapped = Mapped { index: e.index, subindex: e.subindex, bits: e.bits };
                 (mapped, text(image, e.name), DataType(e.data_type.into()))
             });
             pdos.push(Listed {

@@ -147,9 +147,9 @@ impl Pdos<'_> {
     fn entry(self, mapped: PdoEntry) -> Element {
         let element = Element::new("Entry")
             .field("Index", hex(mapped.index))
-            .field("SubIndex", mapped.sub_index)
-            .field("BitLen", mapped.bit_length);
-        match self.dictionary.and_then(|d| d.entry(mapped.index, mapped.sub_index)) {
+            .field("SubIndex", mapped.subindex)
+            .field("BitLen", mapped.bits);
+        match self.dictionary.and_then(|d| d.entry(mapped.index, mapped.subindex)) {
             Some(entry) => element.field("Name", entry.name).field("DataType", Type::of(&entry)),
             None => element,
         }

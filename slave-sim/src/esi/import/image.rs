@@ -161,10 +161,10 @@ impl Strings {
         let head = sii::Pdo { index, sync_manager, dc_sync: 0, name: self.add(&pdo.name), flags };
         let entries = pdo.entries.iter().map(|entry| sii::PdoEntry {
             index: entry.index,
-            sub_index: entry.subindex,
+            subindex: entry.subindex,
             name: self.add(&entry.name),
             data_type: entry.data_type.0 as u8,
-            bit_length: entry.bits,
+            bits: entry.bits,
             flags: 0,
         });
         let kind = if pdo.outputs { CategoryType::RX_PDO } else { CategoryType::TX_PDO };

@@ -62,7 +62,7 @@ fn the_file_agrees_with_the_eeprom() {
                 (number(text(pdo, "Index")), pdo.attribute("Sm").map(number), mapped(pdo))
             });
             let stored = sii.pdos(kind).map(|(pdo, entries)| {
-                let entries = entries.map(|e| [e.index, e.sub_index.into(), e.bit_length.into()]);
+                let entries = entries.map(|e| [e.index, e.subindex.into(), e.bits.into()]);
                 let entries = entries.map(|entry| entry.map(usize::from)).collect();
                 (pdo.index.into(), pdo.sync_manager.map(usize::from), entries)
             });
