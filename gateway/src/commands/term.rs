@@ -5,7 +5,7 @@ use std::pin::pin;
 use std::time::Duration;
 
 use gateway::{Bus, Channel, ChannelRequest, Frame, LineSettings, Mode, Options, Settings, Wire};
-use host_io::config::fold;
+use host_io::config::{fold, parse_choice, parse_duration, parse_integer};
 use host_io::program::{self, UsageError};
 use host_io::value::printable;
 use rustix::termios::{self, OptionalActions, Termios};
@@ -30,7 +30,7 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value = "1", value_parser = number::<u8>)]
     channel: u8,
     /// rs232, rs422 or rs485. The default is the terminal's factory setting
-    #[arg(long, value_parser = |text: &str| fold(text).parse::<Mode>().map_err(|e| e.to_string()))]
+    #[arg(long, value_parser = mode)]
     mode: Option<Mode>,
     /// The baud rate
     #[arg(long, default_value = "9600", value_parser = number::<u32>)]
@@ -45,9 +45,18 @@ pub struct Args {
     /// Let the device's control sequences steer this terminal
     #[arg(long)]
     raw: bool,
-    /// When piped input has been sent, end after this many milliseconds of silence
-    #[arg(long, value_name = "MS", default_value = "1000", value_parser = number::<u32>)]
-    linger: u32,
+    /// When piped input has been sent, end after this much silence. A bare number is milliseconds
+    #[arg(long, value_name = "TIME", default_value = "1s", value_parser = linger)]
+    linger: Duration,
+}
+
+fn mode(text: &str) -> Result<Mode, String> {
+    parse_choice(text, &[("rs232", Mode::Rs232), ("rs422", Mode::Rs422), ("rs485", Mode::Rs485)])
+}
+
+fn linger(text: &str) -> Result<Duration, &'static str> {
+    let bare = parse_integer(text.trim()).map(Duration::from_millis);
+    bare.or_else(|| parse_duration(text.trim())).ok_or("write a time, such as 500ms or 2s")
 }
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
@@ -135,7 +144,7 @@ async fn show(mut line: impl AsyncRead + Unpin, args: &Args, sent: &Notify) -> i
                 lingering = true;
                 continue;
             }
-            () = tokio::time::sleep(Duration::from_millis(args.linger.into())), if lingering => 0,
+            () = tokio::time::sleep(args.linger), if lingering => 0,
         };
         if as_text {
             unshown.extend(&buffer[..count]);

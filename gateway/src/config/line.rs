@@ -8,9 +8,7 @@ use super::mode_name;
 pub(super) fn model(table: &Table) -> Result<Option<&'static Family>, Error> {
     let models: Vec<_> =
         Family::ALL.iter().map(|&family| (family.name().to_lowercase(), family)).collect();
-    table.optional("model", |value| {
-        if value.is("hcqx-rs02-d4") { Ok(&serial_engine::RS02) } else { value.choice(&models) }
-    })
+    table.optional("model", |value| value.choice(&models))
 }
 
 /// The channel and its settings. A mode that is left out is that of the first model that fits.

@@ -21,7 +21,10 @@ pub use file::File;
 #[doc(hidden)]
 pub use {
     endpoints::Endpoints,
-    spelling::{choice as parse_choice, duration as parse_duration, fold, format_duration, integer as parse_integer},
+    spelling::{
+        choice as parse_choice, duration as parse_duration, fold, format_duration,
+        integer as parse_integer,
+    },
     table::Table,
     value::Value,
 };

@@ -11,7 +11,7 @@ use toml::Spanned;
 use toml::de::DeValue;
 
 use super::error::excerpt;
-use super::spelling::{spells, self, format_duration, suggestion};
+use super::spelling::{self, format_duration, spells, suggestion};
 use super::{Error, File, Table};
 
 /// The value of one key. Quotes make no difference: `"9600"` is a number, and `485` is text.

@@ -270,9 +270,8 @@ fn the_eeprom_agrees_with_the_dictionary() {
         assert!(sii.pdos(kind).map(|(pdo, _)| u32::from(pdo.index)).eq(values(assignment)));
         for (pdo, entries) in sii.pdos(kind) {
             assert_eq!(pdo.sync_manager, Some(sm));
-            let entries = entries.map(|e| {
-                u32::from(e.index) << 16 | u32::from(e.subindex) << 8 | u32::from(e.bits)
-            });
+            let entries = entries
+                .map(|e| u32::from(e.index) << 16 | u32::from(e.subindex) << 8 | u32::from(e.bits));
             assert!(entries.eq(values(pdo.index)));
         }
     }

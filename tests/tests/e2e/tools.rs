@@ -90,6 +90,6 @@ fn the_console_takes_the_terminals_own_factory_mode() {
     for model in ["rs02", "el6002", "el6021"] {
         let sandbox = Sandbox::new();
         let _simulator = sandbox.run_simulator(&format!("[[device]]\nmodel = '{model}'")).ready();
-        tool(&sandbox, "term --terminal 0 --linger 1").succeeds();
+        tool(&sandbox, "term --terminal 0 --linger 1ms").succeeds();
     }
 }
