@@ -60,13 +60,16 @@ fn metadata() -> Value {
     serde_json::from_str(&stdout(&mut cargo("metadata --no-deps --format-version 1"))).unwrap()
 }
 
-/// The words that an error lists as allowed. Ranges and descriptions are left out.
+/// The words that an error lists as allowed. Ranges, examples and descriptions are left out.
 fn allowed(error: &str) -> Vec<&str> {
     let starts =
         ["allowed: ", "possible values: ", "one of ", "built in: ", "must be ", ": write "];
     let list = starts.iter().find_map(|start| error.rsplit_once(start));
-    let list = list.and_then(|(_, rest)| rest.lines().next()).unwrap_or_default();
-    (list.split(" (").next().unwrap().trim_end_matches(']').split(", "))
+    let list = list.and_then(|(_, rest)| rest.lines().next());
+    let list = list.filter(|list| !list.starts_with("a ")).unwrap_or_default();
+    let list =
+        [" (", "such as "].iter().fold(list, |list, aside| list.split(aside).next().unwrap());
+    (list.trim_end_matches(']').split(", "))
         .flat_map(|item| item.trim_start_matches("or ").split(" or "))
         .map(|item| item.trim_matches(['`', '"']))
         .filter(|item| !item.is_empty() && !item.contains(' '))
