@@ -66,7 +66,9 @@ fn allowed(error: &str) -> Vec<&str> {
         ["allowed: ", "possible values: ", "one of ", "built in: ", "must be ", ": write "];
     let list = starts.iter().find_map(|start| error.rsplit_once(start));
     let list = list.and_then(|(_, rest)| rest.lines().next());
-    let list = list.filter(|list| !list.starts_with("a ")).unwrap_or_default();
+    let list = list
+        .filter(|list| !list.starts_with("a ") && !list.starts_with("one like "))
+        .unwrap_or_default();
     let list =
         [" (", "such as "].iter().fold(list, |list, aside| list.split(aside).next().unwrap());
     (list.trim_end_matches(']').split(", "))
