@@ -162,6 +162,14 @@ mod tests {
     }
 
     #[test]
+    fn an_aborts_reserved_bits_are_ignored() {
+        for service in [0x20, 0x30] {
+            let bytes = [0, service, 0x9F, 0x18, 0x10, 1, 2, 0, 1, 6];
+            assert_eq!(Message::parse(&bytes), Ok(Message::Abort(VENDOR, 0x0601_0002)));
+        }
+    }
+
+    #[test]
     fn emergencies() {
         check(
             &[0, 0x10, 0x10, 0x23, 3, 1, 2, 3, 4, 5],

@@ -201,7 +201,9 @@ impl<'a> Body<'a> {
     }
 
     fn abort(&self) -> Message<'a> {
-        Message::Abort(self.address(), u32::from_le_bytes(self.field()))
+        // An abort has no bit for complete access, though a peer may leave its request's there.
+        let address = Address { complete: false, ..self.address() };
+        Message::Abort(address, u32::from_le_bytes(self.field()))
     }
 
     fn data(&self) -> Data<'a> {
