@@ -147,25 +147,33 @@ impl<'a> Survey<'a> {
     /// Marks who is present, given each position's address. Returns the newcomers' positions.
     async fn recognise(&mut self, addresses: &[u16], silent: bool) -> Vec<u16> {
         let mut newcomers: Vec<_> = (0..addresses.len() as u16).collect();
-        for known in &mut self.known {
-            let before = known.state.device.position;
+        let transport = self.transport;
+        let find = async |known: &Known| {
             let holds = |position: &u16| addresses[usize::from(*position)] == known.address;
             let mut holders = newcomers.iter().copied().filter(holds);
             // An address that two devices hold identifies neither.
-            let mut found = holders.next().filter(|_| holders.next().is_none());
+            let position = holders.next().filter(|_| holders.next().is_none())?;
             let long_gone = !known.state.present && known.seen.elapsed() >= SWAP;
-            if let Some(position) = found.filter(|&position| long_gone || position != before) {
-                let station = Station::with_address(self.transport, position, known.address);
-                match is_same(station, &known.state.device).await {
-                    Ok(true) => {}
-                    Ok(false) | Err(Error::Device { fault: Fault::Eeprom, .. }) => found = None,
-                    // Gone again. It must not be reset as a newcomer when it returns.
-                    Err(_) => {
-                        newcomers.retain(|&other| other != position);
-                        found = None;
-                    }
-                }
+            if !long_gone && position == known.state.device.position {
+                return Some((position, Ok(true)));
             }
+            let station = Station::with_address(transport, position, known.address);
+            Some((position, is_same(station, &known.state.device).await))
+        };
+        // Side by side, since every port waits until the last device is checked.
+        let candidates = join(self.known.iter().map(find)).await;
+        for (known, candidate) in self.known.iter_mut().zip(candidates) {
+            let found = match candidate {
+                Some((position, Ok(true))) => Some(position),
+                None | Some((_, Ok(false) | Err(Error::Device { fault: Fault::Eeprom, .. }))) => {
+                    None
+                }
+                // Gone again. It must not be reset as a newcomer when it returns.
+                Some((position, Err(_))) => {
+                    newcomers.retain(|&other| other != position);
+                    None
+                }
+            };
             if known.state.present != found.is_some() && !silent && known.terminal.is_none() {
                 let (device, present) = (plan::describe(&known.state.device), found.is_some());
                 self.events.send(Event::Presence { device, present });

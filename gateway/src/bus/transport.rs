@@ -83,6 +83,8 @@ pub(super) struct Transport {
     slots: Box<[RefCell<Slot>]>,
     index: Cell<u8>,
     tag: Cell<u64>,
+    /// How many of our frames have come back.
+    returned: Cell<u64>,
     wake_at: Cell<Option<Instant>>,
     other_master: Cell<Option<[u8; 6]>>,
     /// A failure of the link that [`Transport::receive`] has yet to return.
@@ -100,6 +102,7 @@ impl Transport {
             slots: (0..SLOTS).map(slot).collect(),
             index: Cell::new(0),
             tag: Cell::new(0),
+            returned: Cell::new(0),
             wake_at: Cell::new(None),
             other_master: Cell::new(None),
             failure: RefCell::new(None),
@@ -181,6 +184,7 @@ impl Transport {
         let mut datagrams = frame.is_returned().then(|| frame.datagrams())?;
         let datagram = datagrams.next()?;
         let tag = u64::from_le_bytes(datagrams.last()?.data().try_into().ok()?);
+        self.returned.update(|count| count + 1);
         let (data, working_counter) = (datagram.data(), datagram.working_counter());
         if datagram.command() == Command::Lrw {
             return process(ProcessData { tag, frame: &frame }).then_some(());
@@ -307,6 +311,7 @@ impl Transport {
     /// Sends a command until it is answered, and leaves the answer in `data`.
     ///
     /// `patience` counts only the waits that were meant, so a stall of the host does not use it up.
+    /// A wire that returns other frames is slow and not silent, so it gets at least [`PATIENCE`].
     pub async fn exchange(
         &self,
         command: Command,
@@ -315,9 +320,9 @@ impl Transport {
         patience: Duration,
     ) -> Result<Answer, Error> {
         let (claim, tag) = self.claim(command, data.len()).await;
-        let (mut pause, mut waited) = (RESEND.0, Duration::ZERO);
-        while waited < patience {
-            let resent = !waited.is_zero();
+        let (mut pause, mut waited, mut silence) = (RESEND.0, Duration::ZERO, Duration::ZERO);
+        while silence < patience && waited < patience.max(PATIENCE) {
+            let (resent, returned) = (!waited.is_zero(), self.returned.get());
             self.shared.counters.resent_commands.add(resent.into());
             self.send(command, address, data, tag);
             let answered = || claim.0.borrow().pending.as_ref()?.working_counter;
@@ -326,6 +331,8 @@ impl Transport {
                 return Ok(Answer { working_counter, resent });
             }
             waited += pause;
+            silence =
+                if self.returned.get() == returned { silence + pause } else { Duration::ZERO };
             pause = RESEND.1.min(pause * 2);
         }
         Err(Error::NoAnswer)

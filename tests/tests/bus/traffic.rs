@@ -1,7 +1,7 @@
 //! Bytes on a sound wire.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
 
 use ecat_wire::al::State;
 use ecat_wire::frame::Command;
@@ -143,4 +143,25 @@ async fn the_real_time_server_echoes_and_its_end_fails_the_bus() {
     server.stop().unwrap();
     patiently(bus.failed()).await;
     assert!(matches!(bus.stop().await, Err(Error::Link(_))));
+}
+
+#[tokio::test]
+async fn a_wire_that_carries_the_cycle_is_not_taken_for_silent() {
+    let (mut rig, _far) = Rig::with_far_end(STEPPED);
+    let (_bus, channel) = rig.start(request(0, 1, FAST)).await;
+    let (handle, online) = (channel.handle(), Arc::new(Mutex::new(Vec::new())));
+    let noted = Arc::clone(&online);
+    // Twelve tries take twice as long as a silent wire is given.
+    rig.cable(move |segment, frame| {
+        if head(&frame).0 == Command::Brd {
+            let mut noted = noted.lock().unwrap();
+            noted.push(handle.state().is_online());
+            if noted.len() <= 12 {
+                return Vec::new();
+            }
+        }
+        pass(segment, frame)
+    });
+    until(|| online.lock().unwrap().len() >= 15).await;
+    assert_eq!(online.lock().unwrap()[..15], [true; 15]);
 }
