@@ -21,7 +21,9 @@ fn run(bytes: &[u8]) {
     let ascii = String::from_utf8_lossy(&ascii);
     let (models, modules) = (types(&ascii, "ProductCode="), types(&ascii, "ModuleIdent="));
     let devices = import(bytes, &models, &modules);
+    // What begins as an archive does is refused as one, and its UTF-16 does not begin so.
     if let Ok(text) = str::from_utf8(bytes)
+        && !text.starts_with("PK")
         && !text.contains(['\0', '\u{FEFF}'])
     {
         assert!(devices == import(&utf16(text), &models, &modules));
