@@ -52,14 +52,32 @@ impl Row {
 /// A table of the steps of `trace` that are the `rows`, if it holds them all in their order.
 pub fn find(rows: &[Row], trace: &[TraceStep]) -> Option<String> {
     let mut table = "  control    length    status     length".to_owned();
-    let mut steps = trace.iter();
+    let mut steps = trace.iter().zip(without_empty_chunks(trace));
     for row in rows {
-        let step = steps.find(|step| row.matches(step))?;
+        let (step, _) = steps.find(|(_, step)| row.matches(step))?;
         let (control, status) = (bits(step.control), bits(step.status));
         let (sent, received, meaning) = (step.send_length, step.receive_length, row.4);
         table += &format!("\n  {control}  {sent:<6} -> {status}  {received:<6}  {meaning}");
     }
     Some(table)
+}
+
+/// After an outage the gateway may send an empty chunk, which inverts bit 0 until the next init.
+/// This gives the steps as they would have been without.
+fn without_empty_chunks(trace: &[TraceStep]) -> impl Iterator<Item = TraceStep> {
+    trace.iter().scan((0, 0), |(toggle, inverted), &step| {
+        let accepted = std::mem::replace(toggle, step.status & 1) ^ *toggle;
+        if step.control & 0b100 != 0 {
+            *inverted = 0;
+        } else if step.send_length == 0 {
+            *inverted ^= accepted;
+        }
+        Some(TraceStep {
+            control: step.control ^ *inverted,
+            status: step.status ^ *inverted,
+            ..step
+        })
+    })
 }
 
 /// A byte as the manual writes it.
@@ -85,5 +103,20 @@ mod tests {
         assert!(!found(&[step(1, 2, 1), step(0, 4, 0)]));
         assert!(!found(&[step(1, 2, 1), step(0, 3, 0x40)]));
         assert!(!found(&[step(0, 3, 0), step(1, 2, 1)]));
+    }
+
+    #[test]
+    fn an_empty_chunk_may_invert_the_toggle() {
+        let step = |(control, send_length, status)| TraceStep {
+            control,
+            send_length,
+            status,
+            receive_length: 0,
+        };
+        let (empty, chunks) = ([(1, 0, 0), (1, 0, 1)].map(step), [(0, 2, 0), (1, 3, 1)].map(step));
+        assert!(find(SEND, &[empty, chunks].concat()).is_some());
+        // It may also take the place of a chunk that was on offer.
+        assert!(find(SEND, &[&[step((1, 2, 0))][..], &empty, &chunks].concat()).is_some());
+        assert!(find(SEND, &chunks).is_none());
     }
 }

@@ -46,8 +46,7 @@ impl Tour {
 
     pub async fn init(&self) -> Result<()> {
         print("\nInit: bit 2 empties the FIFOs and applies the settings")?;
-        self.handle.take_trace();
-        within("an init", self.handle.reinitialise(self.settings)).await??;
+        self.restart(self.settings).await?;
         self.show(manual::INIT).await
     }
 
@@ -130,8 +129,8 @@ impl Tour {
 
     /// Initialises the channel, so that toggles and flags start from 0 as they do in the manual.
     async fn restart(&self, settings: Settings) -> Result<()> {
-        within("an init", self.handle.reinitialise(settings)).await??;
         self.handle.take_trace();
+        within("an init", self.handle.reinitialise(settings)).await??;
         Ok(())
     }
 
