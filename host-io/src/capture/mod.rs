@@ -1,5 +1,6 @@
 //! Records frames in a pcapng file, without making the recording thread wait for the disk.
 
+mod output;
 mod writer;
 
 use std::io;
@@ -14,6 +15,8 @@ use crate::MAX_FRAME;
 
 /// Frames that can wait for the disk: 0.4 s of a cycle of 100 µs, in both directions.
 const QUEUE_FRAMES: usize = 8192;
+/// How long a pipe may lack its reader at the start, and stay full at the end.
+const PIPE_PATIENCE: Duration = Duration::from_secs(10);
 
 /// Why a capture is missing or incomplete.
 #[derive(Debug, thiserror::Error)]
@@ -54,15 +57,15 @@ pub struct Capture {
 type Outcome = (u64, Option<io::Error>);
 
 impl Capture {
-    /// Creates the file, replacing any at `path`.
+    /// Creates the file, replacing any at `path`. A named pipe has 10 s to find its reader.
     pub fn create(path: impl AsRef<Path>) -> Result<Self, CaptureError> {
         let path = path.as_ref();
-        Self::start(path, QUEUE_FRAMES)
+        Self::start(path, QUEUE_FRAMES, PIPE_PATIENCE)
             .map_err(|cause| CaptureError::Create { path: path.into(), cause })
     }
 
-    fn start(path: &Path, queue_frames: usize) -> io::Result<Self> {
-        let writer = Writer::create(path)?;
+    fn start(path: &Path, queue_frames: usize, patience: Duration) -> io::Result<Self> {
+        let writer = Writer::create(path, patience)?;
         let (producer, consumer) = RingBuffer::new(queue_frames);
         let thread =
             thread::Builder::new().name("capture".into()).spawn(|| writer.run(consumer))?;
@@ -96,7 +99,8 @@ impl Capture {
         }
     }
 
-    /// Writes what is queued, and returns the number of frames if the file has them all.
+    /// Writes what is queued, and returns the number of frames if the file has them all. A pipe
+    /// that takes nothing for 10 s is given up.
     pub fn finish(mut self) -> Result<u64, CaptureError> {
         self.stop()
     }
@@ -168,7 +172,7 @@ mod tests {
     #[test]
     fn frames_that_find_the_queue_full_are_counted() {
         let file = tempfile::NamedTempFile::new().unwrap();
-        let mut capture = Capture::start(file.path(), 2).unwrap();
+        let mut capture = Capture::start(file.path(), 2, PIPE_PATIENCE).unwrap();
         while capture.dropped_in_a_row < 5 {
             capture.record(&[0; 60]);
         }
@@ -187,5 +191,48 @@ mod tests {
         drop(reader);
         capture.record(&[0; 60]);
         assert!(matches!(capture.finish(), Err(CaptureError::Write { lost: 1, .. })));
+    }
+
+    fn named_pipe() -> (tempfile::TempDir, PathBuf) {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("pipe");
+        rustix::fs::mkfifoat(rustix::fs::CWD, &path, rustix::fs::Mode::RWXU).unwrap();
+        (folder, path)
+    }
+
+    #[test]
+    fn a_pipe_without_a_reader_is_refused() {
+        let (_folder, path) = named_pipe();
+        let error = Capture::start(&path, 2, Duration::ZERO).unwrap_err();
+        assert!(error.to_string().contains("no program reads this pipe"), "{error}");
+    }
+
+    #[test]
+    fn a_pipe_waits_for_its_reader_and_gives_it_every_frame() {
+        let (folder, path) = named_pipe();
+        let (pipe, copy) = (path.clone(), folder.path().join("copy"));
+        let reader = thread::spawn(|| std::fs::read(pipe).unwrap());
+        let mut capture = Capture::start(&path, 1000, Duration::from_secs(120)).unwrap();
+        let frames: Vec<_> = (0..1000).map(|n| (1500, vec![n as u8; 1500])).collect();
+        frames.iter().for_each(|(_, frame)| capture.record(frame));
+        assert_eq!(capture.finish().unwrap(), 1000);
+        std::fs::write(&copy, reader.join().unwrap()).unwrap();
+        assert!(packets(&copy) == frames);
+    }
+
+    #[test]
+    fn a_reader_that_has_stopped_does_not_hold_up_the_end() {
+        use std::os::fd::AsRawFd;
+        let (reader, writer) = io::pipe().unwrap();
+        let path = PathBuf::from(format!("/proc/self/fd/{}", writer.as_raw_fd()));
+        let mut capture = Capture::start(&path, 1000, Duration::ZERO).unwrap();
+        (0..1000).for_each(|_| capture.record(&[0; 1500]));
+        let Err(CaptureError::Write { lost, cause, .. }) = capture.finish() else {
+            panic!("the loss went unreported")
+        };
+        assert_eq!(cause.kind(), io::ErrorKind::TimedOut);
+        // The file's header has 48 bytes, and a frame's block adds 32.
+        let waiting = rustix::io::ioctl_fionread(&reader).unwrap();
+        assert_eq!(1000 - lost, (waiting - 48) / 1532);
     }
 }

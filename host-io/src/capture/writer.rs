@@ -1,8 +1,7 @@
 //! The thread that moves queued frames into the file.
 
 use std::borrow::Cow;
-use std::fs::File;
-use std::io::{self, ErrorKind, Seek, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -12,6 +11,7 @@ use pcap_file::pcapng::blocks::enhanced_packet::{EnhancedPacketBlock, EnhancedPa
 use pcap_file::pcapng::blocks::interface_description::InterfaceDescriptionBlock;
 use rtrb::Consumer;
 
+use super::output::Output;
 use super::{Outcome, Record};
 use crate::MAX_FRAME;
 
@@ -21,8 +21,7 @@ const WRITE_INTERVAL: Duration = Duration::from_millis(20);
 /// Leaves only whole blocks in the file, so that it is readable wherever it ends.
 pub(super) struct Writer {
     path: PathBuf,
-    file: File,
-    file_length: u64,
+    output: Output,
     frames_written: u64,
     blocks: PcapNgWriter<Vec<u8>>,
     /// Where each frame in `blocks` will end in the file.
@@ -31,20 +30,19 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    pub fn create(path: &Path) -> io::Result<Self> {
+    pub fn create(path: &Path, patience: Duration) -> io::Result<Self> {
         let mut blocks = PcapNgWriter::new(Vec::new()).map_err(io::Error::other)?;
         let interface = InterfaceDescriptionBlock::new(DataLink::ETHERNET, MAX_FRAME as u32);
         blocks.write_pcapng_block(interface).map_err(io::Error::other)?;
         let mut writer = Self {
             path: path.into(),
-            file: File::create(path)?,
-            file_length: 0,
+            output: Output::create(path, patience)?,
             frames_written: 0,
             blocks,
             frame_ends: Vec::new(),
             warned_of_loss: false,
         };
-        writer.flush()?;
+        writer.flush(|| true)?;
         Ok(writer)
     }
 
@@ -58,10 +56,7 @@ impl Writer {
                 return (self.frames_written, Some(error));
             }
             if last {
-                // A network file system may tell of a full disk only now. A pipe cannot be synced.
-                let failure = self.file.sync_data().err();
-                let failure = failure.filter(|error| error.kind() != ErrorKind::InvalidInput);
-                return (self.frames_written, failure);
+                return (self.frames_written, self.output.sync().err());
             }
             std::thread::park_timeout(WRITE_INTERVAL);
         }
@@ -88,30 +83,22 @@ impl Writer {
                 options,
             };
             self.blocks.write_pcapng_block(block).map_err(io::Error::other)?;
-            self.frame_ends.push(self.file_length + self.blocks.get_ref().len() as u64);
+            self.frame_ends.push(self.output.length() + self.blocks.get_ref().len() as u64);
         }
-        self.flush()
+        self.flush(|| queue.is_abandoned())
     }
 
-    fn flush(&mut self) -> io::Result<()> {
-        let bytes = self.blocks.get_mut();
-        if let Err(error) = self.file.write_all(bytes) {
-            self.take_back_partial_block();
-            return Err(error);
+    fn flush(&mut self, is_ending: impl Fn() -> bool) -> io::Result<()> {
+        let start = self.output.length();
+        let outcome = self.output.write_all(self.blocks.get_ref(), is_ending);
+        let whole = self.frame_ends.partition_point(|&end| end <= self.output.length());
+        self.frames_written += whole as u64;
+        if outcome.is_err() {
+            self.output.truncate(self.frame_ends[..whole].last().copied().unwrap_or(start));
         }
-        self.file_length += bytes.len() as u64;
-        self.frames_written += self.frame_ends.len() as u64;
-        bytes.clear();
+        self.blocks.get_mut().clear();
         self.frame_ends.clear();
-        Ok(())
-    }
-
-    /// A named pipe can do neither step, and needs no repair.
-    fn take_back_partial_block(&mut self) {
-        let reached = self.file.stream_position().unwrap_or(0);
-        let whole = &self.frame_ends[..self.frame_ends.partition_point(|&end| end <= reached)];
-        self.frames_written += whole.len() as u64;
-        let _ = self.file.set_len(whole.last().copied().unwrap_or(self.file_length));
+        outcome
     }
 }
 
