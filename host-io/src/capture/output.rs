@@ -60,7 +60,7 @@ impl Output {
                     }
                     let mut pipe = [PollFd::new(&self.file, PollFlags::OUT)];
                     let timeout = Timespec::try_from(RETRY).ok();
-retry_on_intr(|| rustix::event::poll(&mut pipe, timeout.as_ref()))?;
+                    retry_on_intr(|| rustix::event::poll(&mut pipe, timeout.as_ref()))?;
                 }
                 Err(error) => return Err(error),
             }

@@ -117,13 +117,14 @@ fn legacy_encoding(path: &Path, bytes: &[u8]) -> Result<&'static Encoding, Error
     }
 }
 
-/// Text that is mostly UTF-8 is taken for that, so that its stray bytes are reported. Read as
-/// Windows-1252, all its other letters would be garbled in silence.
+/// Windows-1252 takes any bytes, and would garble other text in silence. So text that is mostly
+/// UTF-8, or has whole words without ASCII as Chinese and Russian do, is left to fail as UTF-8.
 fn guess(bytes: &[u8]) -> &'static Encoding {
     let (mut letters, mut strays) = (0, 0);
     for chunk in bytes.utf8_chunks() {
         letters += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
         strays += chunk.invalid().len();
     }
-    if letters >= strays { UTF_8 } else { WINDOWS_1252 }
+    let has_foreign_words = bytes.split(u8::is_ascii).any(|run| run.len() >= 4);
+    if letters >= strays || has_foreign_words { UTF_8 } else { WINDOWS_1252 }
 }

@@ -83,6 +83,18 @@ fn every_encoding_gives_the_same_device() {
 }
 
 #[test]
+fn a_code_page_that_is_not_declared_is_not_guessed() {
+    use encoding_rs::{GBK, SHIFT_JIS, WINDOWS_1251};
+    for (encoding, word) in [(GBK, "串口模块"), (SHIFT_JIS, "入力値"), (WINDOWS_1251, "Модуль")]
+    {
+        let text = EXAMPLE.replace(|c: char| !c.is_ascii(), "").replace("&amp;", word);
+        says(read(encoding.encode(&text).0), "a.xml:9: this is not valid UTF-8");
+        let declared = text.replace("UTF-8", encoding.name());
+        assert_eq!(outputs(encoding.encode(&declared).0).unwrap(), outputs(text).unwrap());
+    }
+}
+
+#[test]
 fn a_file_that_is_cut_anywhere_is_refused() {
     for end in 0..EXAMPLE.trim_end().len() {
         assert!(read(&EXAMPLE.as_bytes()[..end]).is_err(), "{end}");
