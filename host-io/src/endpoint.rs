@@ -109,7 +109,7 @@ fn address(text: &str, default_host: Option<&str>) -> Result<Address, String> {
     };
     let host = host(host_text.trim())?;
     let port = port.trim();
-    let port = (parse_integer(port).and_then(|number| number.try_into().ok()))
+    let port = parse_integer(port)
         .ok_or_else(|| format!("the port must be a number up to 65535, not {port:?}"))?;
     Ok(Address { host, port })
 }

@@ -129,7 +129,7 @@ pub fn encode(kind: DataType, text: &str) -> Result<Vec<u8>, String> {
             let min = if kind.is_signed() { -1i128 << (bits - 1) } else { 0 };
             let max = min + (1 << bits) - 1;
             let (sign, digits) = text.strip_prefix('-').map_or((1, text), |digits| (-1, digits));
-            parse_integer(digits)
+            parse_integer::<u64>(digits)
                 .map(|number| sign * i128::from(number))
                 .filter(|number| (min..=max).contains(number))
                 .ok_or(format!("a whole number from {min} to {max}"))? as u64

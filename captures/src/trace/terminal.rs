@@ -40,8 +40,8 @@ impl Terminal {
         let family = parse_choice(model, &models)
             .map_err(|advice| format!("{model:?} is no serial terminal; {advice}"))?;
         let address = |text: &str| {
-            let address = parse_integer(text.trim()).and_then(|number| number.try_into().ok());
-            address.ok_or_else(|| format!("{text:?} is no logical address, such as 68 or 0x44"))
+            parse_integer(text)
+                .ok_or_else(|| format!("{text:?} is no logical address, such as 68 or 0x44"))
         };
         Ok(Self { family, outputs: address(outputs)?, inputs: address(inputs)? })
     }

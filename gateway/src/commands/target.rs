@@ -42,7 +42,7 @@ impl Target {
 
 /// A whole number, spelt as in a configuration file.
 pub fn number<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
-    parse_integer(text.trim()).and_then(|number| number.try_into().ok()).ok_or_else(|| {
+    parse_integer(text).ok_or_else(|| {
         let max = u64::MAX >> (64 - 8 * size_of::<T>());
         format!("expected a whole number from 0 to {max}, in decimal or after 0x")
     })

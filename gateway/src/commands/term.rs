@@ -4,6 +4,7 @@ use std::io::{self, IsTerminal};
 use std::pin::pin;
 use std::time::Duration;
 
+use gateway::config::mode_name;
 use gateway::{Bus, Channel, ChannelRequest, Frame, LineSettings, Mode, Options, Settings, Wire};
 use host_io::config::{fold, parse_choice, parse_duration, parse_integer};
 use host_io::program::{self, UsageError};
@@ -51,11 +52,11 @@ pub struct Args {
 }
 
 fn mode(text: &str) -> Result<Mode, String> {
-    parse_choice(text, &[("rs232", Mode::Rs232), ("rs422", Mode::Rs422), ("rs485", Mode::Rs485)])
+    parse_choice(text, &[Mode::Rs232, Mode::Rs422, Mode::Rs485].map(|mode| (mode_name(mode), mode)))
 }
 
 fn linger(text: &str) -> Result<Duration, &'static str> {
-    let bare = parse_integer(text.trim()).map(Duration::from_millis);
+    let bare = parse_integer(text).map(Duration::from_millis);
     bare.or_else(|| parse_duration(text.trim())).ok_or("write a time, such as 500ms or 2s")
 }
 

@@ -43,16 +43,17 @@ pub(super) fn suggestion<'a>(word: &str, known: impl Iterator<Item = &'a str>) -
         .unwrap_or_default()
 }
 
-/// A whole number. `9600.0` is one; `9.600` and `1.000` are not, as the point may group thousands.
-pub fn integer(text: &str) -> Option<u64> {
-    let text = text.to_ascii_lowercase().replace('_', "");
+/// A whole number that fits `T`. `9600.0` is one; `9.600` and `1.000` are not, as the point may
+/// group thousands.
+pub fn integer<T: TryFrom<u64>>(text: &str) -> Option<T> {
+    let text = text.trim().to_ascii_lowercase().replace('_', "");
     let (digits, radix) = match text.split_at_checked(2) {
         Some(("0x", digits)) => (digits, 16),
         Some(("0o", digits)) => (digits, 8),
         Some(("0b", digits)) => (digits, 2),
         _ => (text.strip_suffix(".0").unwrap_or(&text), 10),
     };
-    u64::from_str_radix(digits, radix).ok()
+    u64::from_str_radix(digits, radix).ok()?.try_into().ok()
 }
 
 /// A time: a decimal number and its unit, such as `1.5s`.

@@ -156,7 +156,7 @@ impl<'a> Value<'a> {
     }
 
     fn number<T: TryFrom<u64>>(self) -> Option<T> {
-        spelling::integer(&self.scalar()?)?.try_into().ok()
+        spelling::integer(&self.scalar()?)
     }
 
     fn scalar(self) -> Option<Cow<'a, str>> {

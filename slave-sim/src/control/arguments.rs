@@ -50,7 +50,7 @@ impl From<EmergencyData> for String {
 
 /// A number on the command line: decimal, or hex after `0x`.
 pub(super) fn number<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
-    parse_integer(text.trim()).and_then(|number| number.try_into().ok()).ok_or_else(|| {
+    parse_integer(text).ok_or_else(|| {
         format!("give a number of {} bits, in decimal or as 0x and hex digits", 8 * size_of::<T>())
     })
 }

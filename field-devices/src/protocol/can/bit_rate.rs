@@ -7,6 +7,6 @@ use host_io::config::parse_integer;
 pub fn parse_bit_rate(text: &str) -> Option<u32> {
     let text = text.trim().to_lowercase();
     let text = text.strip_suffix("bit/s").or(text.strip_suffix("bps")).unwrap_or(&text);
-    let scaled = |unit, factor| parse_integer(text.strip_suffix(unit)?.trim())?.checked_mul(factor);
-    scaled("k", 1000).or(scaled("m", 1_000_000)).or(scaled("", 1))?.try_into().ok()
+    let scaled = |unit, factor| parse_integer::<u32>(text.strip_suffix(unit)?)?.checked_mul(factor);
+    scaled("k", 1000).or(scaled("m", 1_000_000)).or(scaled("", 1))
 }

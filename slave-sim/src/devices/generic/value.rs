@@ -76,10 +76,10 @@ pub(super) fn parse_number(entry: &Entry<'_>, text: &str) -> Result<u64, String>
         _ => {}
     }
     let number = match (fold(text).as_str(), text.strip_prefix('-')) {
-        (_, Some(digits)) => parse_integer(digits).map(|number| -i128::from(number)),
+        (_, Some(digits)) => parse_integer(digits).map(|number: i128| -number),
         ("true" | "on", _) => Some(1),
         ("false" | "off", _) => Some(0),
-        _ => parse_integer(text).map(i128::from),
+        _ => parse_integer(text),
     };
     let lowest = if entry.data_type.is_signed() { -(1 << (bits - 1)) } else { 0 };
     let highest = lowest + (1i128 << bits) - 1;

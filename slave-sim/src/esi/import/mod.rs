@@ -196,7 +196,7 @@ fn is_called(node: &Node, name: &str) -> bool {
 
 /// A product code, a revision or an ident, as a user or an ESI file writes it.
 pub(crate) fn code(text: &str) -> Option<u32> {
-    parse_integer(&text.trim().to_lowercase().replacen("#x", "0x", 1))?.try_into().ok()
+    parse_integer(&text.to_lowercase().replacen("#x", "0x", 1))
 }
 
 fn codes(all: BTreeSet<u32>) -> String {
