@@ -1,6 +1,7 @@
 //! Records frames in a pcapng file, without making the recording thread wait for the disk.
 
 mod output;
+mod queue;
 mod writer;
 
 use std::io;
@@ -8,13 +9,11 @@ use std::path::{Path, PathBuf};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant, SystemTime};
 
-use rtrb::{Producer, RingBuffer};
-
+use self::queue::Sender;
 use self::writer::Writer;
-use crate::MAX_FRAME;
 
-/// Frames that can wait for the disk: 0.4 s of a cycle of 100 µs, in both directions.
-const QUEUE_FRAMES: usize = 8192;
+/// For the frames that wait for the disk: over a second of a full wire, in both directions.
+const QUEUE_BYTES: usize = 32 << 20;
 /// How long a pipe may lack its reader at the start, and stay full at the end.
 const PIPE_PATIENCE: Duration = Duration::from_secs(10);
 
@@ -33,24 +32,16 @@ pub enum CaptureError {
     Overflow { path: PathBuf, lost: u64 },
 }
 
-struct Record {
-    time: Duration,
-    length: usize,
-    dropped_before: u64,
-    bytes: [u8; MAX_FRAME],
-}
-
 /// A pcapng file of Ethernet frames, written by a thread of its own.
 ///
 /// When a write fails, as on a full disk, that is logged and the file ends with its last whole
 /// frame. Dropping it completes the file and logs any loss; [`Capture::finish`] returns the loss instead.
 pub struct Capture {
     path: PathBuf,
-    running: Option<(Producer<Record>, JoinHandle<Outcome>)>,
+    running: Option<(Sender, JoinHandle<Outcome>)>,
     /// Times come from the monotonic clock, so that they never step backwards.
     origin: (Instant, Duration),
     recorded: u64,
-    dropped_in_a_row: u64,
 }
 
 /// How many frames reached the file, and what stopped the rest.
@@ -60,42 +51,30 @@ impl Capture {
     /// Creates the file, replacing any at `path`. A named pipe has 10 s to find its reader.
     pub fn create(path: impl AsRef<Path>) -> Result<Self, CaptureError> {
         let path = path.as_ref();
-        Self::start(path, QUEUE_FRAMES, PIPE_PATIENCE)
+        Self::start(path, QUEUE_BYTES, PIPE_PATIENCE)
             .map_err(|cause| CaptureError::Create { path: path.into(), cause })
     }
 
-    fn start(path: &Path, queue_frames: usize, patience: Duration) -> io::Result<Self> {
+    fn start(path: &Path, queue_bytes: usize, patience: Duration) -> io::Result<Self> {
         let writer = Writer::create(path, patience)?;
-        let (producer, consumer) = RingBuffer::new(queue_frames);
+        let (sender, receiver) = queue::queue(queue_bytes);
         let thread =
-            thread::Builder::new().name("capture".into()).spawn(|| writer.run(consumer))?;
+            thread::Builder::new().name("capture".into()).spawn(|| writer.run(receiver))?;
         Ok(Self {
             path: path.into(),
-            running: Some((producer, thread)),
+            running: Some((sender, thread)),
             origin: (Instant::now(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()),
             recorded: 0,
-            dropped_in_a_row: 0,
         })
     }
 
     /// Records a frame with the present time. It never blocks or allocates: a frame that finds the
-    /// queue full is counted as lost. Only the first [`MAX_FRAME`] bytes are kept.
+    /// queue full is counted as lost. Only the first [`MAX_FRAME`](crate::MAX_FRAME)
+    /// bytes are kept.
     pub fn record(&mut self, frame: &[u8]) {
-        let Some((queue, _)) = &mut self.running else {
-            return;
-        };
-        let mut record = Record {
-            time: self.origin.1 + self.origin.0.elapsed(),
-            length: frame.len(),
-            dropped_before: self.dropped_in_a_row,
-            bytes: [0; MAX_FRAME],
-        };
-        let kept = frame.len().min(MAX_FRAME);
-        record.bytes[..kept].copy_from_slice(&frame[..kept]);
-        self.recorded += 1;
-        match queue.push(record) {
-            Ok(()) => self.dropped_in_a_row = 0,
-            Err(_) => self.dropped_in_a_row += 1,
+        if let Some((queue, _)) = &mut self.running {
+            queue.push(self.origin.1 + self.origin.0.elapsed(), frame);
+            self.recorded += 1;
         }
     }
 
@@ -140,6 +119,7 @@ impl std::fmt::Debug for Capture {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::MAX_FRAME;
 
     /// The original length and the data of each enhanced packet block, read by the format's layout.
     fn packets(path: &Path) -> Vec<(usize, Vec<u8>)> {
@@ -172,15 +152,12 @@ mod tests {
     #[test]
     fn frames_that_find_the_queue_full_are_counted() {
         let file = tempfile::NamedTempFile::new().unwrap();
-        let mut capture = Capture::start(file.path(), 2, PIPE_PATIENCE).unwrap();
-        while capture.dropped_in_a_row < 5 {
-            capture.record(&[0; 60]);
+        let mut capture = Capture::start(file.path(), 200, PIPE_PATIENCE).unwrap();
+        for length in [60, 300, 300, 60, 300] {
+            capture.record(&vec![0; length]);
         }
-        let recorded = capture.recorded;
-        let Err(CaptureError::Overflow { lost, .. }) = capture.finish() else {
-            panic!("the loss went unreported")
-        };
-        assert_eq!(packets(file.path()).len() as u64 + lost, recorded);
+        assert!(matches!(capture.finish(), Err(CaptureError::Overflow { lost: 3, .. })));
+        assert_eq!(packets(file.path()).len(), 2);
     }
 
     #[test]
@@ -203,7 +180,7 @@ mod tests {
     #[test]
     fn a_pipe_without_a_reader_is_refused() {
         let (_folder, path) = named_pipe();
-        let error = Capture::start(&path, 2, Duration::ZERO).unwrap_err();
+        let error = Capture::start(&path, QUEUE_BYTES, Duration::ZERO).unwrap_err();
         assert!(error.to_string().contains("no program reads this pipe"), "{error}");
     }
 
@@ -212,7 +189,7 @@ mod tests {
         let (folder, path) = named_pipe();
         let (pipe, copy) = (path.clone(), folder.path().join("copy"));
         let reader = thread::spawn(|| std::fs::read(pipe).unwrap());
-        let mut capture = Capture::start(&path, 1000, Duration::from_secs(120)).unwrap();
+        let mut capture = Capture::start(&path, QUEUE_BYTES, Duration::from_secs(120)).unwrap();
         let frames: Vec<_> = (0..1000).map(|n| (1500, vec![n as u8; 1500])).collect();
         frames.iter().for_each(|(_, frame)| capture.record(frame));
         assert_eq!(capture.finish().unwrap(), 1000);
@@ -225,7 +202,7 @@ mod tests {
         use std::os::fd::AsRawFd;
         let (reader, writer) = io::pipe().unwrap();
         let path = PathBuf::from(format!("/proc/self/fd/{}", writer.as_raw_fd()));
-        let mut capture = Capture::start(&path, 1000, Duration::ZERO).unwrap();
+        let mut capture = Capture::start(&path, QUEUE_BYTES, Duration::ZERO).unwrap();
         (0..1000).for_each(|_| capture.record(&[0; 1500]));
         let Err(CaptureError::Write { lost, cause, .. }) = capture.finish() else {
             panic!("the loss went unreported")

@@ -9,14 +9,16 @@ use pcap_file::DataLink;
 use pcap_file::pcapng::PcapNgWriter;
 use pcap_file::pcapng::blocks::enhanced_packet::{EnhancedPacketBlock, EnhancedPacketOption};
 use pcap_file::pcapng::blocks::interface_description::InterfaceDescriptionBlock;
-use rtrb::Consumer;
 
+use super::Outcome;
 use super::output::Output;
-use super::{Outcome, Record};
+use super::queue::{Receiver, Record};
 use crate::MAX_FRAME;
 
 /// How often the file is brought up to date.
 const WRITE_INTERVAL: Duration = Duration::from_millis(20);
+/// How many bytes of a backlog go into one write.
+const BATCH: usize = 1 << 20;
 
 /// Leaves only whole blocks in the file, so that it is readable wherever it ends.
 pub(super) struct Writer {
@@ -46,11 +48,10 @@ impl Writer {
         Ok(writer)
     }
 
-    pub fn run(mut self, mut queue: Consumer<Record>) -> Outcome {
+    pub fn run(mut self, mut queue: Receiver) -> Outcome {
         survive_file_size_limit();
         loop {
             let last = queue.is_abandoned();
-            std::sync::atomic::fence(std::sync::atomic::Ordering::Acquire);
             if let Err(error) = self.write_queued(&mut queue) {
                 tracing::error!("the capture {:?} stops here: {error}", self.path);
                 return (self.frames_written, Some(error));
@@ -62,30 +63,38 @@ impl Writer {
         }
     }
 
-    fn write_queued(&mut self, queue: &mut Consumer<Record>) -> io::Result<()> {
-        let frames = queue.slots();
-        for record in std::iter::from_fn(|| queue.pop().ok()).take(frames) {
-            let mut options = Vec::new();
-            if record.dropped_before > 0 {
-                options.push(EnhancedPacketOption::DropCount(record.dropped_before));
-                if !std::mem::replace(&mut self.warned_of_loss, true) {
-                    tracing::warn!(
-                        "the capture {:?} is losing frames: the disk is too slow",
-                        self.path
-                    );
-                }
+    fn write_queued(&mut self, queue: &mut Receiver) -> io::Result<()> {
+        let mut buffer = [0; MAX_FRAME];
+        while let Some(record) = queue.pop(&mut buffer) {
+            self.add(&record)?;
+            if self.blocks.get_ref().len() >= BATCH {
+                self.flush(|| queue.is_abandoned())?;
             }
-            let block = EnhancedPacketBlock {
-                interface_id: 0,
-                timestamp: record.time,
-                original_len: u32::try_from(record.length).unwrap_or(u32::MAX),
-                data: Cow::Borrowed(&record.bytes[..record.length.min(MAX_FRAME)]),
-                options,
-            };
-            self.blocks.write_pcapng_block(block).map_err(io::Error::other)?;
-            self.frame_ends.push(self.output.length() + self.blocks.get_ref().len() as u64);
         }
         self.flush(|| queue.is_abandoned())
+    }
+
+    fn add(&mut self, record: &Record<'_>) -> io::Result<()> {
+        let mut options = Vec::new();
+        if record.dropped_before > 0 {
+            options.push(EnhancedPacketOption::DropCount(record.dropped_before));
+            if !std::mem::replace(&mut self.warned_of_loss, true) {
+                tracing::warn!(
+                    "the capture {:?} is losing frames: the disk is too slow",
+                    self.path
+                );
+            }
+        }
+        let block = EnhancedPacketBlock {
+            interface_id: 0,
+            timestamp: record.time,
+            original_len: u32::try_from(record.length).unwrap_or(u32::MAX),
+            data: Cow::Borrowed(record.bytes),
+            options,
+        };
+        self.blocks.write_pcapng_block(block).map_err(io::Error::other)?;
+        self.frame_ends.push(self.output.length() + self.blocks.get_ref().len() as u64);
+        Ok(())
     }
 
     fn flush(&mut self, is_ending: impl Fn() -> bool) -> io::Result<()> {
