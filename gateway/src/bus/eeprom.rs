@@ -31,9 +31,11 @@ impl<'a> Eeprom<'a> {
         read: impl AsyncFnOnce(Self) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let [owner] = station.read(register::SII_CONFIGURATION).await?;
-        let value = read(Self::open(station).await?).await?;
-        station.write(register::SII_CONFIGURATION, [owner & 1]).await?;
-        Ok(value)
+        let outcome = read(Self::open(station).await?).await;
+        if matches!(outcome, Ok(_) | Err(Error::Device { fault: Fault::Eeprom, .. })) {
+            station.write(register::SII_CONFIGURATION, [owner & 1]).await?;
+        }
+        outcome
     }
 
     /// Offers it to the firmware, which may need it on the way to Pre-Op.

@@ -3,6 +3,7 @@
 use ecat_wire::frame::{Command, Frame};
 use ecat_wire::sii::{CategoryType, Image, word};
 use ecat_wire::{fmmu, register};
+use gateway::tools::Tool;
 use gateway::{Bus, Error, Options};
 use slave_sim::Device;
 use slave_sim::chain::Port;
@@ -161,4 +162,18 @@ async fn more_devices_than_the_limit_are_refused_at_the_count() {
         vec![reply]
     });
     assert!(matches!(rig.try_start(Vec::new()).await, Err(Error::TooManyDevices(1025))));
+}
+
+#[test]
+fn a_scan_that_cannot_read_an_eeprom_gives_it_back_to_the_firmware() {
+    let mut rig = cabinet();
+    rig.access(Command::Apwr, 1, register::SII_CONFIGURATION, &[1]);
+    spoil(&mut rig, |command, offset, data| {
+        if (command, offset) == (Command::Fprd, register::SII_CONTROL) {
+            data[1] |= (register::SiiControl::COMMAND_ERROR.bits() >> 8) as u8;
+        }
+    });
+    let error = Tool::open(rig.link()).unwrap().scan().unwrap_err().to_string();
+    assert!(error.contains("position 1") && error.contains("EEPROM"), "{error}");
+    assert_eq!(rig.access(Command::Aprd, 1, register::SII_CONFIGURATION, &[0]), [1]);
 }
