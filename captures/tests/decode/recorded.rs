@@ -103,6 +103,25 @@ fn in_mid_run_an_rs02_is_found_by_its_bytes() {
 }
 
 #[test]
+fn a_chunk_that_is_never_seen_accepted_is_told_as_a_gap() {
+    let file = record(&mut rs02(), |master| {
+        master.start(State::Op).unwrap();
+        for outputs in [&[0][..], b"\x01\x02hi"] {
+            master.outputs_mut(0)[..outputs.len()].copy_from_slice(outputs);
+            master.cycle().unwrap();
+        }
+    });
+    let mut gaps = Vec::new();
+    decode(Reader::new(&file[..]).unwrap(), &[], |entry| {
+        if let What::SerialGap { channel, data, .. } = entry.what {
+            gaps.push((channel, data.0));
+        }
+        ControlFlow::Continue(())
+    });
+    assert_eq!(gaps, [(1, b"hi".to_vec())]);
+}
+
+#[test]
 fn a_mailbox_written_in_pieces_is_one_message() {
     let file = record(&mut rs02(), |master| {
         master.start(State::PreOp).unwrap();

@@ -1,9 +1,15 @@
 //! The fields of every `--json` output and control socket, from real runs.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::process::Command;
 
+use captures::replay::Mask;
+use ecat_wire::al::State;
 use serde_json::{Value, json};
+use slave_sim::Segment;
+use slave_sim::devices::Rs02;
+use slave_sim::script::ScriptedMaster;
 use tests::{MASTER_SIDE, Process, SEGMENT_SIDE, Sandbox, wait_until};
 
 use crate::commands::Help;
@@ -93,7 +99,24 @@ fn fields_of_capture_reports_stay() {
         fs::write(folder.path().join(name), bytes).unwrap();
     }
 
+    // A chunk that is still on offer at the end is a gap.
+    let mut segment = Segment::new();
+    segment.push(Rs02::new()).unwrap();
+    files.push(folder.path().join("gap.pcapng"));
+    let offer = |master: &mut ScriptedMaster| {
+        master.start(State::Op).unwrap();
+        master.cycle().unwrap();
+        master.outputs_mut(0)[..3].copy_from_slice(&[1, 1, b'x']);
+        master.cycle().unwrap();
+    };
+    ScriptedMaster::new(segment).capture(files.last().unwrap(), offer).unwrap();
+
     let mut fields = Fields::default();
+    // Only captures of real chips need most masks.
+    use Mask::*;
+    for mask in [Time, Events, SiiBusy, OptionalRegister, Stopped, EarlierSetup] {
+        fields.add("ecat-capture replay", &json!({ "masks": BTreeMap::from([(mask, 0)]) }));
+    }
     for file in &files {
         for command in ["ecat-capture check", "ecat-capture decode", "ecat-capture replay"] {
             fields.add_run(command, program(command).arg(file));
@@ -128,6 +151,10 @@ fn fields_of_field_devices_stay() {
         }
         add("read", &format!("{model} {line}"));
         add("write", &format!("{model} {line} --outputs 1"));
+        if model == "t6216" {
+            // It refuses the other model's registers, which makes its station unclear.
+            add("scan", &format!("exrm0808 {line} --protocol modbus-tcp --stations 1"));
+        }
         if model == "rp2" {
             add("sdo read", &format!("{line} 0x1000 --type u32"));
             add("scan", &format!("{model} {line} --stations 1"));
