@@ -21,8 +21,9 @@ pub(super) struct Index {
     listings: Vec<Listing>,
     /// Address and position.
     stations: BTreeSet<(u16, usize)>,
-    /// Logical start, logical end and position.
-    ranges: BTreeSet<(u64, u64, usize)>,
+    /// Logical start, logical end and position, sorted. Masters map in wire order, so new ones go
+    /// to the end.
+    ranges: Vec<(u64, u64, usize)>,
     /// No range is longer, which bounds how far before a datagram a search must begin.
     longest_range: u64,
     ports_changed: bool,
@@ -36,6 +37,7 @@ impl Index {
         self.ports_changed = true;
     }
 
+    #[inline]
     pub fn update(&mut self, position: usize, esc: &mut Esc) {
         if esc.take_routing_changed() {
             self.update_routing(position, esc);
@@ -49,22 +51,27 @@ impl Index {
         }
     }
 
+    #[cold]
     fn update_routing(&mut self, position: usize, esc: &Esc) {
         let listing = &mut self.listings[position];
         for station in listing.stations.drain(..) {
             self.stations.remove(&(station, position));
         }
-        for range in listing.ranges.drain(..) {
-            self.ranges.remove(&(range.start, range.end, position));
-        }
         for station in esc.stations() {
             self.stations.insert((station, position));
             listing.stations.push(station);
         }
-        for range in esc.logical_ranges() {
-            self.longest_range = self.longest_range.max(range.end - range.start);
-            self.ranges.insert((range.start, range.end, position));
-            listing.ranges.push(range);
+        if !esc.logical_ranges().eq(listing.ranges.iter().cloned()) {
+            for range in listing.ranges.drain(..) {
+                let entry = (range.start, range.end, position);
+                self.ranges.remove(self.ranges.partition_point(|other| *other < entry));
+            }
+            for range in esc.logical_ranges() {
+                let entry = (range.start, range.end, position);
+                self.ranges.insert(self.ranges.partition_point(|other| *other < entry), entry);
+                self.longest_range = self.longest_range.max(range.end - range.start);
+                listing.ranges.push(range);
+            }
         }
         let ports = esc.port_states();
         self.ports_changed |= std::mem::replace(&mut listing.ports, ports) != ports;
@@ -91,8 +98,9 @@ impl Index {
     /// The device of each FMMU that maps part of `bytes`, in no order.
     pub fn mapping(&self, bytes: Range<u64>) -> impl Iterator<Item = usize> {
         let earliest = bytes.start.saturating_sub(self.longest_range);
-        self.ranges
-            .range((earliest, 0, 0)..(bytes.end, 0, 0))
+        let first = self.ranges.partition_point(|&(start, ..)| start < earliest);
+        (self.ranges[first..].iter())
+            .take_while(move |&&(start, ..)| start < bytes.end)
             .filter(move |&&(_, end, _)| end > bytes.start)
             .map(|&(_, _, position)| position)
     }

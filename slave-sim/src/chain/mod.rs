@@ -259,26 +259,43 @@ impl Chain {
                 self.targets.extend(from.unwrap_or_default().iter().step_by(POSITIONS).copied());
             }
             Addressing::Station => self.targets.extend(self.index.with_station(adp)),
-            Addressing::Logical => {
-                let start = u64::from(datagram.logical_address());
-                self.targets
-                    .extend(self.index.mapping(start..start + datagram.data().len() as u64));
-            }
+            Addressing::Logical => return self.process_logical(now, datagram, end),
         }
-        self.targets.sort();
 
         let counts = matches!(addressing, Addressing::Position | Addressing::Broadcast);
         let adp_at = |place: usize| {
             if counts { adp.wrapping_add(place as u16) } else { adp }
         };
-        while let Some(position) = self.targets.pop() {
+        self.targets.drain_sorted(|position| {
             if let Some(place) = self.route.place(position).filter(|_| position < end) {
                 let esc = &mut self.escs[position];
                 esc.advance_to(now);
                 esc.handle_datagram(datagram, adp_at(place), &mut self.scratch);
                 self.visited.insert(position);
             }
-        }
+        });
         datagram.set_adp(adp_at(self.route.passed.len()));
+    }
+
+    /// The cycle's datagrams, whose header is read once for all the devices.
+    fn process_logical(&mut self, now: u64, datagram: &mut Datagram<&mut [u8]>, end: usize) {
+        let (command, address) = (datagram.command(), datagram.logical_address());
+        let mut count = datagram.working_counter();
+        let (start, data) = (u64::from(address), datagram.data_mut());
+        self.targets.extend(self.index.mapping(start..start + data.len() as u64));
+        self.targets.drain_sorted(|position| {
+            if position < end && self.route.place(position).is_some() {
+                let esc = &mut self.escs[position];
+                esc.advance_to(now);
+                count = count.wrapping_add(esc.handle_logical(
+                    command,
+                    address,
+                    data,
+                    &mut self.scratch,
+                ));
+                self.visited.insert(position);
+            }
+        });
+        datagram.set_working_counter(count);
     }
 }

@@ -32,9 +32,16 @@ impl Positions {
         Some(position)
     }
 
-    /// Makes [`Self::pop`] give the positions in wire order.
-    pub fn sort(&mut self) {
-        self.order.sort_unstable_by(|a, b| b.cmp(a));
+    /// Empties the set into `visit`, in wire order.
+    #[inline]
+    pub fn drain_sorted(&mut self, mut visit: impl FnMut(usize)) {
+        if !self.order.is_sorted() {
+            self.order.sort_unstable();
+        }
+        for position in self.order.drain(..) {
+            self.is_member[position] = false;
+            visit(position);
+        }
     }
 }
 

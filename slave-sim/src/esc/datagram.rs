@@ -15,6 +15,14 @@ pub(super) struct Outcome {
     pub written: bool,
 }
 
+impl Outcome {
+    /// What it adds to the working counter.
+    fn count(self, command: Command) -> u16 {
+        let per_write = if command.exchanges() { 2 } else { 1 };
+        u16::from(self.read) + u16::from(self.written) * per_write
+    }
+}
+
 impl Esc {
     /// The station addresses that the chip answers to.
     pub(crate) fn stations(&self) -> impl Iterator<Item = u16> + use<> {
@@ -31,31 +39,46 @@ impl Esc {
         scratch: &mut Scratch,
     ) {
         let command = datagram.command();
-        let Some(addressing) = command.addressing().filter(|_| self.supports(command)) else {
-            return;
-        };
+        let Some(addressing) = command.addressing() else { return };
+        let (logical, offset) = (datagram.logical_address(), usize::from(datagram.ado()));
+        let data = datagram.data_mut();
         let is_addressed = match addressing {
             Addressing::Position => adp == 0,
             Addressing::Station => self.stations().any(|station| station == adp),
             Addressing::Broadcast | Addressing::Logical => true,
         };
-        let (logical, offset) = (datagram.logical_address(), usize::from(datagram.ado()));
-        let data = datagram.data_mut();
-        let outcome = if addressing == Addressing::Logical {
-            self.access_logical(command, logical, data, scratch)
+        let count = if addressing == Addressing::Logical {
+            self.handle_logical(command, logical, data, scratch)
+        } else if !self.supports(command) {
+            0
         } else if is_addressed {
-            self.access_physical(command, offset, data, scratch)
+            self.access_physical(command, offset, data, scratch).count(command)
         } else {
-            let written =
-                command.writes_to_others() && self.write_memory(Side::Ecat, offset, data, 0xFF);
-            Outcome { read: false, written }
+            (command.writes_to_others() && self.write_memory(Side::Ecat, offset, data, 0xFF)).into()
         };
-        let per_write = if command.exchanges() { 2 } else { 1 };
-        let count = u16::from(outcome.read) + u16::from(outcome.written) * per_write;
         datagram.set_working_counter(datagram.working_counter().wrapping_add(count));
     }
 
+    /// Processes the data of LRD, LWR or LRW. Returns what it adds to the working counter.
+    #[inline(always)]
+    pub(crate) fn handle_logical(
+        &mut self,
+        command: Command,
+        address: u32,
+        data: &mut [u8],
+        scratch: &mut Scratch,
+    ) -> u16 {
+        if !self.supports(command) {
+            return 0;
+        }
+        let outcome = self.take_shortcut(command, address, data);
+        outcome
+            .unwrap_or_else(|| self.access_logical(command, address, data, scratch))
+            .count(command)
+    }
+
     /// The frame has passed whole, so its register writes take effect.
+    #[inline]
     pub(crate) fn end_frame(&mut self) {
         self.sight.end_frame();
         self.commit_registers(Side::Ecat);

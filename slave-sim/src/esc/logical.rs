@@ -12,10 +12,10 @@ use super::{Esc, Scratch, Side};
 /// What an active FMMU maps.
 #[derive(Clone, Debug)]
 pub(super) struct Mapping {
-    logical_bits: Range<u64>,
-    physical_bit: usize,
-    read: bool,
-    write: bool,
+    pub logical_bits: Range<u64>,
+    pub physical_bit: usize,
+    pub read: bool,
+    pub write: bool,
 }
 
 /// The bits that one FMMU shares with one datagram.
@@ -65,7 +65,6 @@ impl Esc {
         bits.map(|bits| bits.start / 8..bits.end.div_ceil(8))
     }
 
-    /// Call it whenever an FMMU's registers have changed.
     pub(super) fn note_mappings(&mut self) {
         let mapping = |fmmu: Fmmu| Mapping {
             logical_bits: fmmu.logical_bits(),
@@ -78,6 +77,7 @@ impl Esc {
         self.mappings = all.filter(|mapping| !mapping.logical_bits.is_empty()).collect();
     }
 
+    #[inline(never)]
     pub(super) fn access_logical(
         &mut self,
         command: Command,

@@ -96,15 +96,18 @@ impl Esc {
         self.memory[usize::from(address)]
     }
 
+    #[inline]
     pub(super) fn bytes<const N: usize>(&self, register: u16) -> &[u8; N] {
         self.memory[register.into()..].first_chunk().expect("registers lie inside the memory")
     }
 
     /// Changes a register as the chip itself does, whatever the access rights.
+    #[inline]
     pub(super) fn store(&mut self, register: u16, bytes: &[u8]) {
         self.memory[register.into()..][..bytes.len()].copy_from_slice(bytes);
     }
 
+    #[inline]
     pub(super) fn store_word(&mut self, register: u16, value: u16) {
         self.store(register, &value.to_le_bytes());
     }

@@ -19,6 +19,7 @@ mod logical;
 mod memory;
 mod ports;
 mod registers;
+mod shortcut;
 mod sight;
 mod sync_manager;
 #[cfg(test)]
@@ -61,6 +62,7 @@ pub struct Esc {
     /// What the FMMUs' and the SyncManagers' registers say, since every access asks.
     mappings: Vec<logical::Mapping>,
     areas: sync_manager::Areas,
+    shortcut: Option<shortcut::Shortcut>,
     buffers: [sync_manager::Buffers; Chip::MAX_UNITS as usize],
     /// A bit for each SyncManager whose changed activate byte the firmware has yet to read.
     unseen_activations: u16,
@@ -95,6 +97,7 @@ impl Esc {
             shadow: Vec::with_capacity(registers::shadow_size(&chip)),
             mappings: Vec::new(),
             areas: Default::default(),
+            shortcut: None,
             buffers: Default::default(),
             unseen_activations: 0,
             overwritten: 0,
@@ -136,6 +139,7 @@ impl Esc {
     }
 
     /// The 16-bit register at `address`, read without side effects. Absent memory reads as 0.
+    #[inline]
     pub fn peek(&self, address: u16) -> u16 {
         let byte = |at| self.memory.get(at).copied().unwrap_or(0);
         u16::from_le_bytes([byte(usize::from(address)), byte(usize::from(address) + 1)])
@@ -149,9 +153,15 @@ impl Esc {
         if address < register::USER_RAM {
             self.routing_changed = true;
             self.update_dl_status();
-            self.note_mappings();
-            self.note_areas();
+            self.note_layout();
         }
+    }
+
+    /// Call it whenever the registers of an FMMU or a SyncManager have changed.
+    fn note_layout(&mut self) {
+        self.note_mappings();
+        self.note_areas();
+        self.shortcut = self.find_shortcut();
     }
 
     /// Whether, since the last call, an AL event was raised (even one that was already pending) or
@@ -176,14 +186,17 @@ impl Esc {
     }
 
     /// What the chip ORs into the IRQ field of every datagram.
+    #[inline]
     pub(crate) fn irq(&self) -> u16 {
         self.peek(register::ECAT_EVENT_REQUEST) & self.peek(register::ECAT_EVENT_MASK)
     }
 
+    #[inline]
     fn al_events(&self) -> AlEvent {
         AlEvent::from_bits_retain(u32::from_le_bytes(*self.bytes(register::AL_EVENT_REQUEST)))
     }
 
+    #[inline]
     fn set_al_event(&mut self, event: AlEvent, pending: bool) {
         let mut events = self.al_events();
         events.set(event, pending);
@@ -191,6 +204,7 @@ impl Esc {
         self.needs_attention |= pending;
     }
 
+    #[inline]
     fn set_ecat_event(&mut self, event: EcatEvent, pending: bool) {
         let mut events = EcatEvent::from_bits_retain(self.peek(register::ECAT_EVENT_REQUEST));
         events.set(event, pending);

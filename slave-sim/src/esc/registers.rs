@@ -263,8 +263,7 @@ impl Esc {
             std::mem::swap(value, &mut self.memory[usize::from(*address)]);
         }
         if shadow.iter().any(|(address, _)| (FMMU..DC_RECEIVE_TIMES).contains(address)) {
-            self.note_mappings();
-            self.note_areas();
+            self.note_layout();
         }
         for (address, old) in shadow.drain(..) {
             self.register_written(side, address, old);

@@ -24,6 +24,7 @@ impl Default for Buffers {
 }
 
 impl Buffers {
+    #[inline]
     fn open(&mut self, access: Access, status: Status) {
         let newest = (status & Status::NO_BUFFER).bits() >> NEWEST_SHIFT;
         match access {
@@ -50,10 +51,19 @@ impl Areas {
     pub fn begin_after(&self, end: usize) -> bool {
         self.lowest_start.is_none_or(|start| end <= start.into())
     }
+
+    /// The SyncManager that has just this area, unless another has a part of it.
+    pub fn exactly(&self, start: u16, length: u16) -> Option<u8> {
+        let end = |start: u16, length: u16| u32::from(start) + u32::from(length);
+        let mut meeting = self.all[..self.count.into()].iter().filter(|&&(_, at, size)| {
+            u32::from(at) < end(start, length) && u32::from(start) < end(at, size)
+        });
+        let &(n, at, size) = meeting.next()?;
+        ((at, size) == (start, length) && meeting.next().is_none()).then_some(n)
+    }
 }
 
 impl Esc {
-    /// Call it whenever a SyncManager's registers have changed.
     pub(super) fn note_areas(&mut self) {
         let mut areas = Areas::default();
         for n in 0..self.chip.sync_managers {
@@ -67,6 +77,7 @@ impl Esc {
         self.areas = areas;
     }
 
+    #[inline]
     pub(super) fn sync_manager(&self, n: u8) -> SyncManager {
         SyncManager::parse(self.bytes(sm::address(n)))
     }
@@ -96,7 +107,8 @@ impl Esc {
     }
 
     /// Accesses `part` of a buffer. Returns how far that buffer lies behind the first one.
-    fn access_buffer(
+    #[inline(always)]
+    pub(super) fn access_buffer(
         &mut self,
         n: u8,
         side: Side,
@@ -149,6 +161,7 @@ impl Esc {
         Some(if is_single { 0 } else { usize::from(buffer) * usize::from(sm.length) })
     }
 
+    #[inline(always)]
     fn buffer_completed(&mut self, n: u8, control: Control, side: Side, access: Access) {
         match side {
             Side::Ecat if control.contains(Control::AL_EVENT) => {
@@ -164,6 +177,7 @@ impl Esc {
         }
     }
 
+    #[inline]
     fn clear_buffer_event(&mut self, n: u8, side: Side) {
         match side {
             Side::Ecat => self.set_ecat_event(EcatEvent::sm(n), false),

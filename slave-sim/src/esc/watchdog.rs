@@ -10,6 +10,7 @@ const CLOCK_PERIOD_NANOS: u64 = 40;
 
 impl Esc {
     /// Lets time pass. Call it before firmware runs; a time in the past changes nothing.
+    #[inline]
     pub fn advance_to(&mut self, now: u64) {
         self.now = self.now.max(now);
         if self.dc.is_some() {
@@ -28,12 +29,14 @@ impl Esc {
         [self.watchdog_deadline(), self.sync_deadline()].into_iter().flatten().min()
     }
 
+    #[inline]
     fn watchdog_deadline(&self) -> Option<u64> {
         let started = self.watchdog_started?;
         let tick = (u64::from(self.peek(WATCHDOG_DIVIDER)) + 2) * CLOCK_PERIOD_NANOS;
         Some(started.saturating_add(tick * u64::from(self.peek(WATCHDOG_TIME))))
     }
 
+    #[inline]
     pub(super) fn restart_watchdog(&mut self) {
         self.needs_attention |= self.watchdog_started.is_none();
         self.watchdog_started = (self.peek(WATCHDOG_TIME) != 0).then_some(self.now);

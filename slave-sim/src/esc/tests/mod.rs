@@ -5,6 +5,7 @@ mod commands;
 mod eeprom;
 mod logical;
 mod registers;
+mod shortcut;
 mod sync_managers;
 
 use ecat_wire::frame::{Builder, Command, Frame, position_address};
