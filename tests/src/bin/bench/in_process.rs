@@ -83,34 +83,37 @@ fn answer(reply: &mut [u8], request: &mut [u8]) -> usize {
     received
 }
 
-/// The median time of a cycle in which every channel carries all that the handshake can, and the
-/// time of its frames on a wire. Each cycle is `period` of virtual time.
-fn measure(terminals: usize, cycles: usize, period: Duration) -> (Duration, Duration) {
-    let (mut segment, mut requests) = (in_op(terminals), frames(terminals));
-    let bytes: usize = requests.iter().map(|frame| frame.len() + WIRE_OVERHEAD).sum();
-    let (mut times, mut received) = (Vec::new(), 0);
-    for _ in 0..cycles {
-        let mut replies = requests.clone();
-        let start = Instant::now();
-        for frame in &mut replies {
-            segment.process_frame(frame);
+/// The median time of a cycle of each of `segments`, in which every channel carries all that the
+/// handshake can.
+fn measure(segments: usize, terminals: usize, cycles: usize) -> Duration {
+    let mut all: Vec<_> = (0..segments).map(|_| (in_op(terminals), frames(terminals))).collect();
+    let (mut times, mut received) = (vec![Duration::ZERO; cycles], 0);
+    for time in &mut times {
+        for (segment, requests) in &mut all {
+            let mut replies = requests.clone();
+            let start = Instant::now();
+            for frame in &mut replies {
+                segment.process_frame(frame);
+            }
+            segment.advance_to(segment.now() + PERIOD.as_nanos() as u64);
+            *time += start.elapsed();
+            let pairs = replies.iter_mut().zip(requests);
+            received += pairs.map(|(reply, request)| answer(reply, request)).sum::<usize>();
         }
-        segment.advance_to(segment.now() + period.as_nanos() as u64);
-        times.push(start.elapsed());
-        let pairs = replies.iter_mut().zip(&mut requests);
-        received += pairs.map(|(reply, request)| answer(reply, request)).sum::<usize>();
     }
-    assert!(received >= terminals * cycles * 8, "too little traffic: {received} bytes");
+    assert!(received >= segments * terminals * cycles * 8, "too little traffic: {received} bytes");
     times.sort();
-    (times[cycles / 2], Duration::from_nanos(bytes as u64 * NANOS_PER_BYTE))
+    times[cycles / 2]
 }
 
-/// What 1000 terminals take on the wire, rounded up.
+/// A cycle's virtual time: what 1000 terminals take on the wire, rounded up.
 const PERIOD: Duration = Duration::from_millis(12);
 
 pub fn cycle(scale: Scale) {
     let terminals = scale.pick(1000, 10);
-    let (time, wire) = measure(terminals, scale.pick(200, 20), PERIOD);
+    let time = measure(1, terminals, scale.pick(200, 20));
+    let bytes: usize = frames(terminals).iter().map(|frame| frame.len() + WIRE_OVERHEAD).sum();
+    let wire = Duration::from_nanos(bytes as u64 * NANOS_PER_BYTE);
     let ratio = time.div_duration_f64(wire);
     row(
         &format!("A cycle in process, {terminals} terminals with traffic"),
@@ -123,19 +126,27 @@ pub fn cycle(scale: Scale) {
 
 pub fn growth(scale: Scale) {
     let counts = scale.pick([100, 1000], [2, 20]);
-    // The sizes take turns, and the best round of each counts: noise only ever adds time.
-    let best = |time: &dyn Fn(usize) -> Duration| {
-        let rounds = (0..scale.pick(5, 1)).map(|_| counts.map(time));
-        rounds.fold([Duration::MAX; 2], |best, round| [0, 1].map(|n| best[n].min(round[n])))
+    let cycles = scale.pick(100, 20);
+    // The host's speed changes from second to second, so only times of one round are compared.
+    let median = |time: &dyn Fn(usize) -> Duration| {
+        let rounds = (0..scale.pick(7, 1)).map(|_| counts.map(time));
+        let mut rounds: Vec<_> =
+            rounds.map(|[few, many]| (many.div_duration_f64(few), few, many)).collect();
+        rounds.sort_by(|a, b| a.0.total_cmp(&b.0));
+        rounds[rounds.len() / 2]
     };
-    let cycle = best(&|count| measure(count, scale.pick(100, 20), PERIOD).0);
-    let start_up = best(&|count| start_up(count).1);
-    for (what, [few, many]) in [("cycle", cycle), ("simulator's start-up", start_up)] {
-        let ratio = many.div_duration_f64(few);
+    let cycle = median(&|count| measure(1, count, cycles));
+    // Equal memory on both sides takes the caches out of the comparison.
+    let (against_split, ..) = median(&|count| measure(counts[1] / count, count, cycles));
+    let split = format!("; {against_split:.2}× ten segments of {}", counts[0]);
+    let start_up = median(&|count| start_up(count).1);
+    for (what, (ratio, few, many), remark) in
+        [("cycle", cycle, split.as_str()), ("simulator's start-up", start_up, "")]
+    {
         let measure = format!("Growth of the {what}, {} to {} terminals", counts[0], counts[1]);
         row(
             &measure,
-            &format!("{many:.2?} ({ratio:.1}×)"),
+            &format!("{many:.2?} ({ratio:.1}×{remark})"),
             &format!("{few:.2?}"),
             "10×",
             ratio <= 10.0,
