@@ -59,7 +59,7 @@ async fn run(mut input: Input<'_>) -> bool {
     };
     let Ok(bus) = bus else { return false };
     let client = rp2::Client::new(bus.node(5).unwrap());
-    client.node().read(0x1008, 0).await.is_ok()
+    client.node().read(0x1000, 0).await.is_ok()
         & client.start().await.is_ok()
         & client.write_output(1, true).await.is_ok()
         & client.read().await.is_ok()
