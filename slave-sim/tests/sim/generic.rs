@@ -193,6 +193,19 @@ fn without_pdos_the_sync_managers_give_the_sizes() {
 }
 
 #[test]
+fn a_length_that_no_chip_holds_makes_no_signals() {
+    let signals = |lengths: [u16; 2]| {
+        let areas = lengths.map(|length| area(0x1000, length, 0, SyncManagerType::Inputs));
+        let mut segment = Segment::new();
+        segment.push(Generic::from_eeprom(image(Header::default(), &areas, &[]))).unwrap();
+        segment.signals(0).unwrap().len()
+    };
+    assert_eq!(signals([0xFFFF, 2]), 2);
+    assert_eq!(signals([2, 20 * 1024 - 2]), 20 * 1024);
+    assert_eq!(signals([2, 20 * 1024 - 1]), 2);
+}
+
+#[test]
 fn only_the_offered_protocols_are_served() {
     let device = || Generic::from_eeprom(with_mailbox(Protocols::FOE, &[]));
     for state in [State::Boot, State::PreOp] {

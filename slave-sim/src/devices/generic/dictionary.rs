@@ -16,6 +16,8 @@ const FIXED: u16 = 0x0010;
 const ROOM_IN_A_PDO: usize = 32;
 /// The entries of an array or a record.
 const MOST_ENTRIES: usize = 255;
+/// The process data whose three buffers fit the largest chip. An erased length word claims more.
+const MOST_BYTES: u16 = 20 * 1024;
 
 /// A PDO as the image lists it.
 struct Listed {
@@ -33,8 +35,10 @@ pub(super) fn complete(objects: &mut Objects, image: Image<'_>, layout: &Layout)
     add_sync_manager_types(objects, image, layout);
     let mut pdos = listed(image);
     let described: Vec<_> = pdos.iter().map(|pdo| pdo.direction).collect();
-    for area in &layout.areas {
-        if !described.contains(&area.direction) && pdo::size(objects, area.sync_manager) == 0 {
+    let mut room = MOST_BYTES;
+    for area in layout.areas.iter().filter(|area| !described.contains(&area.direction)) {
+        if pdo::size(objects, area.sync_manager) == 0 && area.length <= room {
+            room -= area.length;
             fill(&mut pdos, objects, area);
         }
     }
