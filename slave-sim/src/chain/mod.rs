@@ -270,7 +270,7 @@ impl Chain {
             if let Some(place) = self.route.place(position).filter(|_| position < end) {
                 let esc = &mut self.escs[position];
                 esc.advance_to(now);
-                esc.handle_datagram(datagram, adp_at(place), &mut self.scratch);
+                esc.handle_physical(datagram, adp_at(place), &mut self.scratch);
                 self.visited.insert(position);
             }
         });

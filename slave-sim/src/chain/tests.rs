@@ -117,8 +117,14 @@ fn walk(escs: &mut [Esc], now: u64, bytes: &mut [u8]) -> bool {
         }
         let irq = esc.irq();
         for mut datagram in frame.datagrams_mut() {
-            let adp = datagram.adp();
-            esc.handle_datagram(&mut datagram, adp, &mut [0; _]);
+            let (command, adp) = (datagram.command(), datagram.adp());
+            if command.addressing() == Some(Addressing::Logical) {
+                let address = datagram.logical_address();
+                let count = esc.handle_logical(command, address, datagram.data_mut(), &mut [0; _]);
+                datagram.set_working_counter(datagram.working_counter().wrapping_add(count));
+            } else {
+                esc.handle_physical(&mut datagram, adp, &mut [0; _]);
+            }
             datagram.set_irq(datagram.irq() | irq);
             if matches!(u8::from(datagram.command()), 1..=3 | 7..=9 | 13) {
                 datagram.set_adp(adp.wrapping_add(1));

@@ -31,27 +31,23 @@ impl Esc {
         alias.into_iter().chain([self.peek(STATION_ADDRESS)])
     }
 
-    /// Processes a datagram that arrives with `adp`. Only its data and working counter change.
-    pub(crate) fn handle_datagram(
+    /// Processes a datagram that is not logical, and arrives with `adp`. Only its data and working
+    /// counter change.
+    pub(crate) fn handle_physical(
         &mut self,
         datagram: &mut Datagram<&mut [u8]>,
         adp: u16,
         scratch: &mut Scratch,
     ) {
         let command = datagram.command();
-        let Some(addressing) = command.addressing() else { return };
-        let (logical, offset) = (datagram.logical_address(), usize::from(datagram.ado()));
-        let data = datagram.data_mut();
-        let is_addressed = match addressing {
-            Addressing::Position => adp == 0,
-            Addressing::Station => self.stations().any(|station| station == adp),
-            Addressing::Broadcast | Addressing::Logical => true,
+        let is_addressed = match command.addressing().filter(|_| self.supports(command)) {
+            Some(Addressing::Position) => adp == 0,
+            Some(Addressing::Station) => self.stations().any(|station| station == adp),
+            Some(Addressing::Broadcast) => true,
+            Some(Addressing::Logical) | None => return,
         };
-        let count = if addressing == Addressing::Logical {
-            self.handle_logical(command, logical, data, scratch)
-        } else if !self.supports(command) {
-            0
-        } else if is_addressed {
+        let (offset, data) = (usize::from(datagram.ado()), datagram.data_mut());
+        let count = if is_addressed {
             self.access_physical(command, offset, data, scratch).count(command)
         } else {
             (command.writes_to_others() && self.write_memory(Side::Ecat, offset, data, 0xFF)).into()
