@@ -115,7 +115,7 @@ fn chip(value: Value<'_>, mut chip: Chip) -> Result<Chip, Error> {
         ("revision", &mut chip.revision, 0..=255),
         ("fmmus", &mut chip.fmmus, 0..=16),
         ("sync_managers", &mut chip.sync_managers, 0..=16),
-        ("ram_kib", &mut chip.ram_kib, 0..=60),
+        ("ram_kib", &mut chip.ram_kib, 0..=Chip::MAX_RAM_KIB),
         ("port_descriptor", &mut chip.ports, 0..=255),
     ] {
         *field = table.optional(key, |value| value.integer(range))?.unwrap_or(*field);

@@ -77,7 +77,7 @@ impl Chip {
 
     /// The most FMMUs, and the most SyncManagers, that the register map has room for.
     pub(super) const MAX_UNITS: u8 = 16;
-    const MAX_RAM_KIB: u8 = 60;
+    pub(crate) const MAX_RAM_KIB: u8 = 60;
 
     pub(super) fn within_limits(self) -> Self {
         Self {

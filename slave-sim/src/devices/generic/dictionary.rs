@@ -9,6 +9,7 @@ use ecat_wire::sii::{CategoryType, CoeDetails, Identity, Image, SyncManagerType}
 
 use super::layout::{Area, Layout};
 use super::{Direction, Objects};
+use crate::esc::Chip;
 
 /// The flag of a PDO whose content a master cannot change.
 const FIXED: u16 = 0x0010;
@@ -17,7 +18,7 @@ const ROOM_IN_A_PDO: usize = 32;
 /// The entries of an array or a record.
 const MOST_ENTRIES: usize = 255;
 /// The process data whose three buffers fit the largest chip. An erased length word claims more.
-const MOST_BYTES: u16 = 20 * 1024;
+const MOST_BYTES: u16 = Chip::MAX_RAM_KIB as u16 * 1024 / 3;
 
 /// A PDO as the image lists it.
 struct Listed {
